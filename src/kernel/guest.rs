@@ -1,0 +1,106 @@
+//! Manners in the host's process: its floating-point environment is put back, and no panic gets out.
+
+use std::cell::Cell;
+use std::ffi::c_int;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use super::memory::OutOfMemory;
+use crate::error::{Error, Result, Status};
+
+/// Room for the `fenv_t` of any platform.
+#[derive(Clone, Copy)]
+#[repr(C, align(16))]
+struct FloatEnvironment([u8; 128]);
+
+unsafe extern "C" {
+    fn fegetenv(saved: *mut FloatEnvironment) -> c_int;
+    fn fesetenv(saved: *const FloatEnvironment) -> c_int;
+}
+
+impl FloatEnvironment {
+    fn current() -> Self {
+        let mut saved = Self([0; 128]);
+        // SAFETY: `saved` is larger than `fenv_t`.
+        unsafe { fegetenv(&mut saved) };
+        saved
+    }
+
+    fn restore(&self) {
+        // SAFETY: `self` was filled by `fegetenv`.
+        unsafe { fesetenv(self) };
+    }
+
+    /// No traps, rounding to nearest and gradual underflow, which is what Rust code assumes.
+    fn reset() {
+        #[cfg(target_os = "linux")]
+        // SAFETY: this address is `FE_DFL_ENV` in glibc and musl.
+        unsafe {
+            fesetenv(std::ptr::without_provenance(usize::MAX));
+        }
+        #[cfg(not(target_os = "linux"))]
+        {
+            unsafe extern "C" {
+                fn feholdexcept(saved: *mut FloatEnvironment) -> c_int;
+            }
+            // SAFETY: the argument is larger than `fenv_t`.
+            unsafe { feholdexcept(&mut Self([0; 128])) };
+        }
+    }
+}
+
+thread_local! {
+    /// The host's environment, while this thread is inside the library.
+    static HOST: Cell<Option<FloatEnvironment>> = const { Cell::new(None) };
+    static WORKER: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Marks one of the library's own threads, for as long as it lives.
+pub fn adopt_thread() {
+    FloatEnvironment::reset();
+    WORKER.set(true);
+}
+
+/// Whether a panic on this thread will be caught and turned into a status.
+pub fn is_protected() -> bool {
+    WORKER.get() || HOST.get().is_some()
+}
+
+/// Runs `work` with floating-point traps masked, and turns a panic or exhausted memory into an error. Calls may nest.
+#[inline(never)]
+pub fn protect<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let outermost = HOST.get().is_none();
+    if outermost {
+        HOST.set(Some(FloatEnvironment::current()));
+        FloatEnvironment::reset();
+    }
+    let outcome = catch_unwind(AssertUnwindSafe(std::hint::black_box(work)));
+    let result = std::hint::black_box(outcome.unwrap_or_else(|payload| Err(explain(&*payload))));
+    if outermost && let Some(host) = HOST.take() {
+        host.restore();
+    }
+    result
+}
+
+/// Runs the host's own code, a callback, in the host's floating-point environment.
+pub fn in_host<T>(callback: impl FnOnce() -> T) -> T {
+    struct Reenter;
+    impl Drop for Reenter {
+        fn drop(&mut self) {
+            HOST.set(Some(FloatEnvironment::current()));
+            FloatEnvironment::reset();
+        }
+    }
+    let _reenter = HOST.take().map(|host| {
+        host.restore();
+        Reenter
+    });
+    callback()
+}
+
+fn explain(payload: &(dyn std::any::Any + Send)) -> Error {
+    if let Some(OutOfMemory(bytes)) = payload.downcast_ref() {
+        return Error::new(Status::OutOfMemory, format!("out of memory: {bytes} more bytes could not be allocated"));
+    }
+    let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+    Error::new(Status::Internal, format!("internal error, please report it: {}", text.unwrap_or("unknown panic")))
+}

@@ -1,0 +1,130 @@
+//! Allocation that fails with a status instead of aborting the host.
+//!
+//! Rust aborts when an ordinary allocation fails. So every array whose size follows the number of entries or columns
+//! comes from here, and unwinds with [`OutOfMemory`] to [`super::guest::protect`]. Each such allocation also checks
+//! that some headroom is left, which covers the small vectors that are allocated in the ordinary way.
+
+use std::cell::Cell;
+
+/// The payload that unwinds when this many bytes could not be had.
+pub struct OutOfMemory(pub usize);
+
+const LEAST_HEADROOM: usize = 4 << 20;
+const HEADROOM_PER_ROW: usize = 160;
+const PROBE_FROM: usize = 32 << 10;
+const HUGE_PAGE: usize = 2 << 20;
+
+thread_local! {
+    static HEADROOM: Cell<usize> = const { Cell::new(LEAST_HEADROOM) };
+}
+
+/// Sizes this thread's headroom for work on a matrix of so many rows, and checks that it is there.
+pub fn expect_rows(rows: usize) {
+    HEADROOM.set(LEAST_HEADROOM.saturating_add(rows.saturating_mul(HEADROOM_PER_ROW)));
+    ensure(0);
+}
+
+/// Unwinds without running the panic hook, so nothing is printed.
+pub fn exhausted(bytes: usize) -> ! {
+    std::panic::resume_unwind(Box::new(OutOfMemory(bytes)))
+}
+
+/// Checks that `bytes` more can be allocated. Call it before code that allocates infallibly, such as a dependency's.
+pub fn ensure(bytes: usize) {
+    let wanted = bytes.saturating_add(HEADROOM.get());
+    // Asking the system directly leaves the thresholds of the host's malloc as they are.
+    let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: a fresh anonymous mapping is released at once and never touched.
+    unsafe {
+        let probe = libc::mmap(std::ptr::null_mut(), wanted, access, kind, -1, 0);
+        if probe == libc::MAP_FAILED {
+            exhausted(wanted);
+        }
+        libc::munmap(probe, wanted);
+    }
+}
+
+/// Makes room for `additional` more items, growing geometrically.
+#[inline]
+pub fn reserve<T>(vector: &mut Vec<T>, additional: usize) {
+    if vector.capacity() - vector.len() < additional {
+        grow(vector, additional);
+    }
+}
+
+#[cold]
+fn grow<T>(vector: &mut Vec<T>, additional: usize) {
+    if vector.try_reserve(additional).is_err() {
+        exhausted(vector.len().saturating_add(additional).saturating_mul(size_of::<T>()));
+    }
+    settle(vector.as_ptr().cast(), vector.capacity() * size_of::<T>());
+}
+
+fn settle(start: *const u8, bytes: usize) {
+    if bytes >= PROBE_FROM {
+        ensure(0);
+    }
+    #[cfg(target_os = "linux")]
+    if bytes >= 2 * HUGE_PAGE {
+        let skip = start.align_offset(HUGE_PAGE);
+        let whole_pages = (bytes - skip) / HUGE_PAGE * HUGE_PAGE;
+        // SAFETY: the range lies inside our allocation, and the advice changes no contents.
+        unsafe { libc::madvise(start.add(skip).cast_mut().cast(), whole_pages, libc::MADV_HUGEPAGE) };
+    }
+}
+
+/// An empty vector with room for `capacity` items.
+pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
+    let mut vector = Vec::new();
+    reserve(&mut vector, capacity);
+    vector
+}
+
+/// `len` zeros. Large arrays stay untouched until the threads that fill them get there.
+pub fn zeros<T: bytemuck::Zeroable>(len: usize) -> Vec<T> {
+    let bytes = len.saturating_mul(size_of::<T>());
+    let vector: Vec<T> = bytemuck::allocation::try_zeroed_vec(len).unwrap_or_else(|()| exhausted(bytes));
+    settle(vector.as_ptr().cast(), bytes);
+    vector
+}
+
+/// `len` copies of `value`.
+pub fn filled<T: Clone>(len: usize, value: T) -> Vec<T> {
+    let mut vector = with_capacity(len);
+    vector.resize(len, value);
+    vector
+}
+
+/// A copy of `items`.
+pub fn copied<T: Clone>(items: &[T]) -> Vec<T> {
+    let mut vector = with_capacity(items.len());
+    vector.extend_from_slice(items);
+    vector
+}
+
+/// Appends one item.
+#[inline]
+pub fn push<T>(vector: &mut Vec<T>, item: T) {
+    reserve(vector, 1);
+    vector.push(item);
+}
+
+/// Collects an iterator.
+pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let items = items.into_iter();
+    let mut vector = with_capacity(items.size_hint().0);
+    items.for_each(|item| push(&mut vector, item));
+    vector
+}
+
+/// The bytes that this process can hope to use: the least of the machine's, its control group's and its own limit.
+pub fn available() -> usize {
+    let number = |text: &str| text.split_whitespace().next()?.parse::<usize>().ok();
+    let read = |path: &str| std::fs::read_to_string(path).ok();
+    let free = read("/proc/meminfo").and_then(|text| number(text.split_once("MemAvailable:")?.1)).map(|k| k << 10);
+    let group = read("/sys/fs/cgroup/memory.max").and_then(|text| number(&text));
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: the call only writes `limit`.
+    unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
+    [free, group, usize::try_from(limit.rlim_cur).ok()].into_iter().flatten().min().unwrap_or(usize::MAX)
+}

@@ -1,0 +1,5 @@
+//! Sparse matrices: import, algebra, orderings and files.
+
+mod csr;
+
+pub use csr::Csr;
