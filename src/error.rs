@@ -40,6 +40,28 @@ pub enum Status {
 }
 
 impl Status {
+    pub(crate) const ALL: [Self; 16] = {
+        use Status::*;
+        [
+            Ok,
+            IterationLimit,
+            Stagnated,
+            Breakdown,
+            Inconsistent,
+            NotFinite,
+            Stopped,
+            BadArgument,
+            BadOption,
+            Unsupported,
+            OutOfMemory,
+            Busy,
+            CallbackFailed,
+            BadFile,
+            SetupFailed,
+            Internal,
+        ]
+    };
+
     /// The number that the C and Fortran calls return.
     pub fn code(self) -> i32 {
         self as i32
@@ -80,6 +102,16 @@ pub struct Error {
 impl Error {
     pub(crate) fn new(status: Status, message: impl Into<String>) -> Self {
         Self { status, message: message.into() }
+    }
+
+    /// What a callback returns to end the solve, which keeps its best iterate and reports [`Status::Stopped`].
+    pub fn stop() -> Self {
+        Self::new(Status::Stopped, "a callback asked to stop")
+    }
+
+    /// What a callback returns when it has failed.
+    pub fn callback(message: impl Into<String>) -> Self {
+        Self::new(Status::CallbackFailed, message)
     }
 
     /// The kind of refusal.

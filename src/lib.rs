@@ -2,7 +2,10 @@
 
 mod error;
 mod kernel;
+mod matrix;
 mod sparse;
 mod system;
 
 pub use error::{Error, Status};
+pub use matrix::Matrix;
+pub use sparse::import::{Flags, Index};

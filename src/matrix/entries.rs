@@ -1,0 +1,104 @@
+//! The entries of a matrix handle. Blocks and attachments link to these, never to a handle, so links form no cycle.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::blocks::{Block, join};
+use crate::error::{Result, refuse};
+use crate::kernel::memory;
+use crate::sparse::Csr;
+use crate::sparse::import::Layout;
+use crate::system::Implicit;
+
+/// A version later than all before it, so that the latest of several versions moves whenever one of them does.
+pub fn next_version() -> u64 {
+    static CLOCK: AtomicU64 = AtomicU64::new(1);
+    CLOCK.fetch_add(1, Ordering::Relaxed)
+}
+
+/// Every change under these locks is a plain assignment, so an unwinding leaves nothing half done.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The stored entries at one moment.
+#[derive(Clone)]
+pub struct Snapshot {
+    pub csr: Arc<Csr>,
+    pub version: u64,
+}
+
+pub enum Origin {
+    Arrays(Layout),
+    Blocks(Vec<Block>),
+}
+
+pub struct Entries {
+    pub rows: usize,
+    pub cols: usize,
+    pub implicit: Option<Implicit>,
+    origin: Origin,
+    latest: Mutex<Snapshot>,
+}
+
+impl Entries {
+    pub fn stored(csr: Arc<Csr>, layout: Layout, implicit: Option<Implicit>) -> Arc<Self> {
+        let (rows, cols, latest) = (csr.rows(), csr.cols, Mutex::new(Snapshot { csr, version: next_version() }));
+        Arc::new(Self { rows, cols, implicit, origin: Origin::Arrays(layout), latest })
+    }
+
+    /// A square matrix of `blocks`, which are joined when the entries are first needed.
+    pub fn of_blocks(order: usize, blocks: Vec<Block>, implicit: Option<Implicit>) -> Arc<Self> {
+        let latest = Mutex::new(Snapshot { csr: Arc::default(), version: 0 });
+        Arc::new(Self { rows: order, cols: order, implicit, origin: Origin::Blocks(blocks), latest })
+    }
+
+    /// The number that the caller gives the first row.
+    pub fn base(&self) -> usize {
+        match &self.origin {
+            Origin::Arrays(layout) => layout.numbering.base,
+            Origin::Blocks(blocks) => blocks.iter().map(|block| block.entries.base()).max().unwrap_or(0),
+        }
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        let mut latest = lock(&self.latest);
+        if let Origin::Blocks(blocks) = &self.origin {
+            let parts: Vec<_> = blocks.iter().map(|block| block.entries.snapshot()).collect();
+            if parts.iter().any(|part| part.version > latest.version) {
+                let version = parts.iter().map(|part| part.version).max().unwrap_or(0);
+                let placed: Vec<_> = blocks.iter().zip(parts.iter().map(|part| &*part.csr)).collect();
+                *latest = Snapshot { csr: Arc::new(join(self.rows, &placed)), version };
+            }
+        }
+        latest.clone()
+    }
+
+    fn layout(&self) -> Result<&Layout> {
+        match &self.origin {
+            Origin::Blocks(_) => {
+                refuse!(BadArgument, "the matrix is made of blocks: set the values of a block instead")
+            }
+            Origin::Arrays(_) if self.implicit.is_some() => refuse!(BadArgument, "a callback matrix stores no values"),
+            Origin::Arrays(layout) => Ok(layout),
+        }
+    }
+
+    /// How many values [`Self::set_values`] reads.
+    pub fn value_count(&self) -> Result<usize> {
+        Ok(self.layout()?.value_count(&lock(&self.latest).csr))
+    }
+
+    pub fn set_values(&self, values: &[f64]) -> Result<()> {
+        let mut latest = lock(&self.latest);
+        let val = self.layout()?.place(&latest.csr, values)?;
+        if let Some(unshared) = Arc::get_mut(&mut latest.csr) {
+            unshared.val = val;
+        } else {
+            let old = &latest.csr;
+            latest.csr = Arc::new(Csr::new(old.cols, memory::copied(&old.ptr), memory::copied(&old.idx), val));
+        }
+        latest.version = next_version();
+        Ok(())
+    }
+}

@@ -1,0 +1,157 @@
+//! The matrix handle.
+
+mod blocks;
+mod entries;
+mod notes;
+
+use std::sync::{Arc, Mutex};
+
+use self::entries::Entries;
+use self::notes::Notes;
+use crate::error::Result;
+use crate::kernel::{guest, memory};
+use crate::sparse::import::{self, Flags, Imported, Index, Layout};
+use crate::sparse::{Csr, columns};
+use crate::system::Implicit;
+
+/// A sparse matrix, with what the caller knows about it.
+///
+/// It copies the arrays that it is made from. Entries may come in any order, duplicates are summed, and stored zeros
+/// keep their places. Clones are handles to the same matrix, and may be used from several threads.
+#[derive(Clone)]
+pub struct Matrix {
+    entries: Arc<Entries>,
+    notes: Arc<Mutex<Notes>>,
+}
+
+impl Matrix {
+    fn new(entries: Arc<Entries>) -> Self {
+        Self { entries, notes: Arc::default() }
+    }
+
+    fn import(read: impl FnOnce() -> Result<Imported>) -> Result<Self> {
+        guest::protect(read).map(|Imported { matrix, layout }| Self::new(Entries::stored(matrix.into(), layout, None)))
+    }
+
+    /// From compressed sparse rows.
+    pub fn from_csr<P: Index, I: Index>(
+        rows: usize,
+        cols: usize,
+        row_ptr: &[P],
+        col_idx: &[I],
+        values: &[f64],
+        flags: Flags,
+    ) -> Result<Self> {
+        Self::import(|| import::from_csr((rows, cols), row_ptr, col_idx, values, flags))
+    }
+
+    /// From compressed sparse columns.
+    pub fn from_csc<P: Index, I: Index>(
+        rows: usize,
+        cols: usize,
+        col_ptr: &[P],
+        row_idx: &[I],
+        values: &[f64],
+        flags: Flags,
+    ) -> Result<Self> {
+        Self::import(|| import::from_csc((rows, cols), col_ptr, row_idx, values, flags))
+    }
+
+    /// From coordinate triplets, one for each of `values`.
+    pub fn from_coo<I: Index>(
+        rows: usize,
+        cols: usize,
+        row_idx: &[I],
+        col_idx: &[I],
+        values: &[f64],
+        flags: Flags,
+    ) -> Result<Self> {
+        Self::import(|| import::from_coo((rows, cols), row_idx, col_idx, values, flags))
+    }
+
+    /// As the sum of dense element matrices.
+    ///
+    /// Element `e` couples `unknowns[element_ptr[e]..element_ptr[e + 1]]`. `values` holds the element matrices one
+    /// after another, each column by column, or row by row with [`Flags::ROW_MAJOR`]. With [`Flags::SYMMETRIC`] each
+    /// column, or row, is stored from its diagonal on.
+    pub fn from_elements<P: Index, I: Index>(
+        rows: usize,
+        element_ptr: &[P],
+        unknowns: &[I],
+        values: &[f64],
+        flags: Flags,
+    ) -> Result<Self> {
+        Self::import(|| import::from_elements(rows, element_ptr, unknowns, values, flags))
+    }
+
+    /// A square matrix known only by its action, which may be the A of [`Self::from_blocks`].
+    ///
+    /// `multiply(count, x, y)` sets `y = A x` for `count` columns without padding, on the thread that called the
+    /// library. `symmetric` is the caller's word that A is symmetric.
+    pub fn from_callback(
+        rows: usize,
+        symmetric: bool,
+        multiply: impl Fn(usize, &[f64], &mut [f64]) -> Result<()> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        guest::protect(|| {
+            memory::expect_rows(import::dimension("rows", rows)?);
+            let empty = Csr::new(rows, memory::zeros(rows + 1), Vec::new(), Vec::new());
+            let implicit = Implicit { order: rows, multiply: Arc::new(multiply), symmetric };
+            Ok(Self::new(Entries::stored(empty.into(), Layout::default(), Some(implicit))))
+        })
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.entries.rows
+    }
+
+    /// The number of columns.
+    pub fn cols(&self) -> usize {
+        self.entries.cols
+    }
+
+    /// Replaces the values, laid out as at creation. The next solve uses them. A refused call changes nothing.
+    pub fn set_values(&self, values: &[f64]) -> Result<()> {
+        guest::protect(|| {
+            memory::expect_rows(self.rows());
+            self.entries.set_values(values)
+        })
+    }
+
+    /// How many values [`Self::set_values`] reads.
+    pub(crate) fn value_count(&self) -> Result<usize> {
+        self.entries.value_count()
+    }
+
+    /// Calls `visit(row, column, value)` for each stored entry, row by row, counting from 0.
+    pub fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, f64)) -> Result<()> {
+        let csr = guest::protect(|| Ok(self.entries.snapshot().csr))?;
+        (0..csr.rows()).for_each(|i| csr.row(i).for_each(|(j, value)| visit(i, j, value)));
+        Ok(())
+    }
+
+    /// Sets `y = K x` for `nrhs` column-major columns, on the calling thread.
+    pub fn multiply(&self, nrhs: usize, x: &[f64], ldx: usize, y: &mut [f64], ldy: usize) -> Result<()> {
+        guest::protect(|| {
+            let (rows, csr) = (self.rows(), self.entries.snapshot().csr);
+            let mut x = columns::split("x", self.cols(), nrhs, x, ldx)?;
+            let len = import::require_len("y", y, columns::extent("y", rows, nrhs, ldy)?)?.len();
+            for y in y[..len].chunks_mut(ldy.max(1)) {
+                let x = x.next().unwrap_or_default();
+                y[..rows].fill(0.0);
+                if let Some(Implicit { order, multiply, .. }) = &self.entries.implicit {
+                    guest::in_host(|| multiply(1, &x[..*order], &mut y[..*order]))?;
+                }
+                (0..rows).for_each(|i| y[i] += csr.row(i).map(|(j, value)| value * x[j]).sum::<f64>());
+            }
+            Ok(())
+        })
+    }
+}
+
+impl std::fmt::Debug for Matrix {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Matrix").field("rows", &self.rows()).field("cols", &self.cols()).finish_non_exhaustive()
+    }
+}

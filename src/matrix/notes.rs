@@ -1,0 +1,137 @@
+//! What a caller may say about a matrix besides its entries: fields, attached matrices and null vectors.
+
+use std::sync::Arc;
+
+use super::Matrix;
+use super::entries::{Entries, lock, next_version};
+use crate::error::{Result, refuse};
+use crate::kernel::{guest, memory};
+use crate::sparse::columns;
+use crate::sparse::import::{Index, Layout, Numbering, require_len};
+use crate::system::Input;
+
+const ROLES: [&str; 4] = ["schur", "q", "g", "lambda"];
+
+#[derive(Clone, Default)]
+pub struct Notes {
+    /// The fields, null vectors and versions. The matrices in it are not used.
+    pub known: Input,
+    /// In the order of [`ROLES`].
+    attached: [Option<Arc<Entries>>; 4],
+}
+
+impl Matrix {
+    /// The matrix and all that is said of it, as they are now. Call it under [`guest::protect`].
+    pub(crate) fn input(&self) -> Input {
+        let Notes { known: mut input, attached } = lock(&self.notes).clone();
+        let mut version = input.values_version;
+        let mut current = |entries: &Entries| {
+            let snapshot = entries.snapshot();
+            version = version.max(snapshot.version);
+            snapshot.csr
+        };
+        input.k = current(&self.entries);
+        [input.schur, input.q, input.g, input.lambda] = attached.map(|link| link.as_deref().map(&mut current));
+        Input { implicit: self.entries.implicit.clone(), base: self.entries.base(), values_version: version, ..input }
+    }
+
+    /// A handle whose [`Self::input`] is `input`, apart from the versions.
+    pub(crate) fn from_input(input: Input) -> Self {
+        let Input { k, implicit, fields, schur, q, g, lambda, null_vectors, near_null_vectors, base, .. } = input;
+        let stored = |csr, implicit| Entries::stored(csr, Layout::in_order(Numbering { base }), implicit);
+        let matrix = Self::new(stored(k, implicit));
+        *lock(&matrix.notes) = Notes {
+            known: Input { fields, null_vectors, near_null_vectors, ..Input::default() },
+            attached: [schur, q, g, lambda].map(|csr| csr.map(|csr| stored(csr, None))),
+        };
+        matrix
+    }
+
+    fn numbering(&self) -> Numbering {
+        Numbering { base: self.entries.base() }
+    }
+
+    fn restructure(&self, change: impl FnOnce(&mut Input)) {
+        let known = &mut lock(&self.notes).known;
+        change(known);
+        known.structure_version = next_version();
+    }
+
+    /// Says which field each row belongs to, in place of detection: 0 for the primary unknowns, 1 for the
+    /// multipliers, and 2 for the third field of a double saddle point system. The rows may come in any order.
+    pub fn set_fields<I: Index>(&self, field_of_row: &[I]) -> Result<()> {
+        guest::protect(|| {
+            let given = require_len("field_of_row", field_of_row, self.rows())?;
+            let fields = memory::collect(given.iter().map(|&field| Numbering::default().offset(field).min(3) as u8));
+            if let Some(i) = fields.iter().position(|&field| field > 2) {
+                refuse!(BadArgument, "{} = {}, expected 0, 1 or 2", self.numbering().item("field_of_row", i), given[i]);
+            }
+            if lock(&self.notes).known.fields.as_deref() != Some(&fields) {
+                self.restructure(|known| known.fields = Some(Arc::new(fields)));
+            }
+            Ok(())
+        })
+    }
+
+    /// Links a square matrix that preconditioners may use. New values in `other` are seen by the next solve.
+    ///
+    /// | `role` | `other` |
+    /// |---|---|
+    /// | `schur` | a positive stand-in for the Schur complement, such as the pressure mass matrix over the viscosity |
+    /// | `q` | the Q of the augmented, regularized and splitting preconditioners |
+    /// | `g` | the G of the constraint preconditioner and the projected methods |
+    /// | `lambda` | the Λ of `gmrhss` |
+    ///
+    /// Its rows are numbered in the order in which its field's unknowns appear in this matrix.
+    pub fn attach(&self, role: &str, other: &Matrix) -> Result<()> {
+        guest::protect(|| {
+            let Some(slot) = ROLES.iter().position(|name| name.eq_ignore_ascii_case(role.trim())) else {
+                refuse!(BadArgument, "role = {role:?}, expected one of {}", ROLES.join(", "));
+            };
+            if Arc::ptr_eq(&self.entries, &other.entries) {
+                refuse!(BadArgument, "other is the matrix itself, expected a separate matrix for the role {role}");
+            }
+            if other.entries.implicit.is_some() {
+                refuse!(BadArgument, "other is a callback matrix, expected stored entries for the role {role}");
+            }
+            let (rows, cols, most) = (other.rows(), other.cols(), self.rows());
+            if rows != cols || rows > most {
+                refuse!(BadArgument, "other is {rows} x {cols}, expected a square matrix of at most {most} rows");
+            }
+            let (new, mut notes) = (other.entries.snapshot().csr, lock(&self.notes));
+            let old = notes.attached[slot].as_ref().map(|entries| entries.snapshot().csr);
+            if !old.is_some_and(|old| old.ptr == new.ptr && old.idx == new.idx) {
+                notes.known.structure_version = next_version();
+            }
+            notes.known.values_version = next_version();
+            notes.attached[slot] = Some(other.entries.clone());
+            Ok(())
+        })
+    }
+
+    /// Gives `count` vectors that the matrix maps to zero, such as a constant pressure, as columns `ldv` apart.
+    /// They replace those given before.
+    pub fn set_null_vectors(&self, count: usize, v: &[f64], ldv: usize) -> Result<()> {
+        self.vectors(count, v, ldv).map(|vectors| self.restructure(|known| known.null_vectors = vectors))
+    }
+
+    /// Gives multigrid `count` vectors of low energy in the (1,1) block, such as rigid body modes, as columns `ldv`
+    /// apart. Each is as long as the whole matrix. They replace those given before.
+    pub fn set_near_null_vectors(&self, count: usize, v: &[f64], ldv: usize) -> Result<()> {
+        self.vectors(count, v, ldv).map(|vectors| self.restructure(|known| known.near_null_vectors = vectors))
+    }
+
+    fn vectors(&self, count: usize, v: &[f64], ldv: usize) -> Result<Arc<Vec<Vec<f64>>>> {
+        guest::protect(|| {
+            let (mut vectors, numbering) = (Vec::new(), self.numbering());
+            for (vector, number) in columns::split("v", self.rows(), count, v, ldv)?.zip(numbering.base..) {
+                numbering.finite(&format!("in column {number}, v"), vector)?;
+                if vector.iter().all(|&value| value == 0.0) {
+                    refuse!(BadArgument, "column {number} of v is zero, expected a vector with a direction");
+                }
+                memory::push(&mut vectors, memory::copied(vector));
+            }
+            Ok(Arc::new(vectors))
+        })
+    }
+}
