@@ -1,5 +1,26 @@
 //! Panels, the loops that run on them, and the threads, ranks and memory underneath.
 #![allow(unsafe_code)]
 
+mod buffer;
+pub mod context;
 pub mod guest;
 pub mod memory;
+mod operator;
+mod panel;
+pub mod parallel;
+mod real;
+pub mod rows;
+mod scalars;
+mod schedule;
+pub mod simd;
+mod space;
+mod team;
+mod vector;
+pub mod world;
+
+pub use operator::{Identity, Operator, in_precision};
+pub use panel::Panel;
+pub use real::{Precision, Real};
+pub use scalars::{MAX_WIDTH, Scalars};
+pub use schedule::{Direction, Schedule};
+pub use space::Space;

@@ -1,18 +1,148 @@
 //! The sparse matrix that set-up code works on.
 
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Halo;
+use crate::kernel::{memory, parallel};
+
+/// Marks a row or column that has no place.
+pub const NONE: u32 = u32::MAX;
+
 /// Compressed sparse rows, with the columns of each row sorted and distinct.
-#[derive(Debug, Default)]
+///
+/// Spread over ranks, it holds this rank's rows. Columns from `cols` on are then ghosts, which the halo names.
+#[derive(Debug)]
 pub struct Csr {
     /// The columns that this rank owns: all of them in a serial run.
     pub cols: usize,
     pub ptr: Vec<usize>,
     pub idx: Vec<u32>,
     pub val: Vec<f64>,
+    /// Present on every rank or on none. Operations on a matrix that has one are collective.
+    pub halo: Option<Arc<Halo>>,
+}
+
+impl Default for Csr {
+    fn default() -> Self {
+        Self::zero(0, 0)
+    }
+}
+
+impl Clone for Csr {
+    fn clone(&self) -> Self {
+        self.with_values(memory::copied(&self.val))
+    }
+}
+
+/// Takes the entries of one row after another.
+#[derive(Default)]
+pub struct RowSink {
+    ends: Vec<usize>,
+    idx: Vec<u32>,
+    val: Vec<f64>,
+}
+
+impl RowSink {
+    #[inline]
+    pub fn push(&mut self, column: usize, value: f64) {
+        memory::push(&mut self.idx, column as u32);
+        memory::push(&mut self.val, value);
+    }
+
+    pub fn end_row(&mut self) {
+        memory::push(&mut self.ends, self.idx.len());
+    }
 }
 
 impl Csr {
     pub fn new(cols: usize, ptr: Vec<usize>, idx: Vec<u32>, val: Vec<f64>) -> Self {
-        Self { cols, ptr, idx, val }
+        Self { cols, ptr, idx, val, halo: None }
+    }
+
+    pub fn zero(rows: usize, cols: usize) -> Self {
+        Self::new(cols, memory::zeros(rows + 1), Vec::new(), Vec::new())
+    }
+
+    pub fn from_diagonal(diagonal: Vec<f64>) -> Self {
+        let order = diagonal.len();
+        Self::new(order, memory::collect(0..=order), memory::collect(0..order as u32), diagonal)
+    }
+
+    pub fn scaled_identity(order: usize, factor: f64) -> Self {
+        Self::from_diagonal(memory::filled(order, factor))
+    }
+
+    /// Builds a matrix in parallel from the entries of each row, which may come in any order but must be distinct.
+    ///
+    /// `row` is called twice, to count and to fill, so nothing is held beside the result.
+    pub fn from_rows<I: Iterator<Item = (usize, f64)>>(rows: usize, cols: usize, row: impl Fn(usize) -> I + Sync) -> Self {
+        let lengths = parallel::tabulate(rows + 1, |i| if i == 0 { 0 } else { row(i - 1).count() });
+        let mut matrix = Self::with_lengths(cols, lengths);
+        matrix.rewrite_rows(|i, idx, val| {
+            let mut next = 0;
+            row(i).for_each(|(j, value)| (idx[next], val[next], next) = (j as u32, value, next + 1));
+            sort_row(idx, val);
+        });
+        matrix
+    }
+
+    /// Builds a matrix in parallel from runs of rows that are costly to compute, each run with its own work space.
+    pub fn from_runs(rows: usize, cols: usize, run: impl Fn(Range<usize>, &mut RowSink) + Sync) -> Self {
+        let size = rows.div_ceil(8 * parallel::threads()).max(256);
+        let sinks = parallel::map_ranges(rows, size, |span| {
+            let mut sink = RowSink::default();
+            run(span, &mut sink);
+            sink
+        });
+        let span = |i: usize| {
+            let (sink, k) = (&sinks[i / size], i % size);
+            (sink, if k == 0 { 0 } else { sink.ends[k - 1] }..sink.ends[k])
+        };
+        let mut matrix = Self::with_lengths(cols, parallel::tabulate(rows + 1, |i| if i == 0 { 0 } else { span(i - 1).1.len() }));
+        matrix.rewrite_rows(|i, idx, val| {
+            let (sink, span) = span(i);
+            idx.copy_from_slice(&sink.idx[span.clone()]);
+            val.copy_from_slice(&sink.val[span]);
+            sort_row(idx, val);
+        });
+        matrix
+    }
+
+    /// Room for rows of these lengths, which follow a leading zero.
+    pub(super) fn with_lengths(cols: usize, mut ptr: Vec<usize>) -> Self {
+        for i in 1..ptr.len() {
+            ptr[i] += ptr[i - 1];
+        }
+        let nnz = ptr[ptr.len() - 1];
+        Self::new(cols, ptr, memory::zeros(nnz), memory::zeros(nnz))
+    }
+
+    /// Calls `rewrite(i, columns, values)` on every row, in parallel.
+    pub fn rewrite_rows(&mut self, rewrite: impl Fn(usize, &mut [u32], &mut [f64]) + Sync) {
+        let (rows, ptr) = (self.rows(), &self.ptr);
+        let size = rows.div_ceil((self.idx.len() + rows) / (1 << 15) + 1).max(1);
+        let (mut idx, mut val) = (&mut self.idx[..], &mut self.val[..]);
+        let runs = (0..rows).step_by(size).map(|first| {
+            let len = ptr[rows.min(first + size)] - ptr[first];
+            (first, idx.split_off_mut(..len).unwrap_or_default(), val.split_off_mut(..len).unwrap_or_default())
+        });
+        parallel::drain(runs, |(first, idx, val)| {
+            for i in first..rows.min(first + size) {
+                let span = ptr[i] - ptr[first]..ptr[i + 1] - ptr[first];
+                rewrite(i, &mut idx[span.clone()], &mut val[span]);
+            }
+        });
+    }
+
+    /// The same pattern with other values.
+    pub fn with_values(&self, val: Vec<f64>) -> Self {
+        Self::new(self.cols, memory::copied(&self.ptr), memory::copied(&self.idx), val).with_halo_of(self)
+    }
+
+    /// Gives the ghost columns the meaning that they have in `other`.
+    pub fn with_halo_of(self, other: &Self) -> Self {
+        Self { halo: other.halo.clone(), ..self }
     }
 
     pub fn rows(&self) -> usize {
@@ -23,9 +153,60 @@ impl Csr {
         self.idx.len()
     }
 
+    /// Owned and ghost columns together.
+    pub fn all_cols(&self) -> usize {
+        self.cols + self.ghost_ids().len()
+    }
+
+    #[inline]
+    pub fn columns(&self, i: usize) -> &[u32] {
+        &self.idx[self.ptr[i]..self.ptr[i + 1]]
+    }
+
+    #[inline]
+    pub fn values(&self, i: usize) -> &[f64] {
+        &self.val[self.ptr[i]..self.ptr[i + 1]]
+    }
+
     /// The columns and values of row `i`.
+    #[inline]
     pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + Clone + '_ {
-        let span = self.ptr[i]..self.ptr[i + 1];
-        self.idx[span.clone()].iter().zip(&self.val[span]).map(|(&j, &v)| (j as usize, v))
+        self.columns(i).iter().zip(self.values(i)).map(|(&j, &value)| (j as usize, value))
+    }
+
+    /// The entry at `(i, j)`, zero if none is stored.
+    #[inline]
+    pub fn get(&self, i: usize, j: usize) -> f64 {
+        self.columns(i).binary_search(&(j as u32)).map_or(0.0, |k| self.val[self.ptr[i] + k])
+    }
+
+    pub fn diagonal(&self) -> Vec<f64> {
+        parallel::tabulate(self.rows(), |i| self.get(i, i))
+    }
+
+    pub fn bytes(&self) -> usize {
+        12 * self.nnz() + 8 * self.rows()
+    }
+}
+
+/// Sorts one row by column.
+#[inline]
+pub(super) fn sort_row(idx: &mut [u32], val: &mut [f64]) {
+    if idx.is_sorted() {
+        return;
+    }
+    if idx.len() <= 24 {
+        for k in 1..idx.len() {
+            let (column, value, mut hole) = (idx[k], val[k], k);
+            while hole > 0 && idx[hole - 1] > column {
+                (idx[hole], val[hole]) = (idx[hole - 1], val[hole - 1]);
+                hole -= 1;
+            }
+            (idx[hole], val[hole]) = (column, value);
+        }
+    } else {
+        let mut entries = memory::collect(idx.iter().copied().zip(val.iter().copied()));
+        entries.sort_unstable_by_key(|entry| entry.0);
+        entries.into_iter().enumerate().for_each(|(k, entry)| (idx[k], val[k]) = entry);
     }
 }

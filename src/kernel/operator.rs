@@ -1,0 +1,49 @@
+//! The one interface of matrices, preconditioners, inner solvers and callbacks.
+
+use super::{Panel, Precision};
+use crate::error::Result;
+
+pub trait Operator: Send + Sync {
+    /// Overwrites `y` with the image of `x`. Both have the same width and the same precision, which may be either.
+    fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()>;
+
+    /// `r = b − A x`.
+    fn residual(&self, b: &Panel, x: &Panel, r: &mut Panel) -> Result<()> {
+        self.apply(x, r)?;
+        r.update(-1.0, &[(1.0.into(), b)]);
+        Ok(())
+    }
+
+    /// The image of `x` under a square operator.
+    fn image(&self, x: &Panel) -> Result<Panel<'static>> {
+        let mut y = x.like();
+        self.apply(x, &mut y)?;
+        Ok(y)
+    }
+}
+
+pub struct Identity;
+
+impl Operator for Identity {
+    fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()> {
+        y.copy_from(x);
+        Ok(())
+    }
+}
+
+/// Applies a map that works in one precision only to panels of either.
+pub fn in_precision(
+    precision: Precision,
+    x: &Panel,
+    y: &mut Panel,
+    map: impl FnOnce(&Panel, &mut Panel) -> Result<()>,
+) -> Result<()> {
+    if x.precision() == precision {
+        return map(x, y);
+    }
+    let x = x.converted(precision);
+    let mut image = x.with_rows(y.rows());
+    map(&x, &mut image)?;
+    y.copy_from(&image);
+    Ok(())
+}

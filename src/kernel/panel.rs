@@ -1,0 +1,221 @@
+//! A block of columns stored row by row, so that one matrix entry meets all of them in one vector instruction.
+
+use std::ops::Range;
+
+use super::buffer::Buffer;
+use super::vector::{self, Terms};
+use super::{MAX_WIDTH, Precision, Real, Scalars, parallel};
+
+enum Storage<'a> {
+    Owned(Buffer),
+    Shared(&'a [u8]),
+    Exclusive(&'a mut [u8]),
+}
+
+/// A panel owns its numbers or is a view of another's.
+///
+/// Owned storage comes from the context's spare buffers and goes back there. So work panels are made where they are
+/// needed, and only an iteration's first step allocates.
+pub struct Panel<'a> {
+    storage: Storage<'a>,
+    rows: usize,
+    width: usize,
+    precision: Precision,
+}
+
+/// Numbers per task in row-by-row loops.
+const GRAIN: usize = 1 << 15;
+
+impl Panel<'_> {
+    /// The narrowest width that holds so many columns: 1, 2, 4, 8 or a multiple of 16.
+    pub fn width_for(columns: usize) -> usize {
+        if columns <= 16 { columns.next_power_of_two() } else { columns.next_multiple_of(16) }
+    }
+
+    /// A panel with arbitrary contents, to be overwritten.
+    pub fn scratch(rows: usize, width: usize, precision: Precision) -> Panel<'static> {
+        let bytes = rows.saturating_mul(width).saturating_mul(precision.bytes());
+        Panel { storage: Storage::Owned(Buffer::take(bytes)), rows, width, precision }
+    }
+
+    /// A panel in double precision with `entry(row, column)`.
+    pub fn from_fn(rows: usize, width: usize, entry: impl Fn(usize, usize) -> f64 + Sync) -> Panel<'static> {
+        let mut panel = Panel::scratch(rows, width, Precision::Double);
+        panel.fill_rows(|i, row| row.iter_mut().enumerate().for_each(|(j, slot)| *slot = entry(i, j)));
+        panel
+    }
+
+    /// Scratch of this shape and precision.
+    pub fn like(&self) -> Panel<'static> {
+        self.with_rows(self.rows)
+    }
+
+    /// Scratch of this width and precision.
+    pub fn with_rows(&self, rows: usize) -> Panel<'static> {
+        Panel::scratch(rows, self.width, self.precision)
+    }
+
+    pub fn zeros_like(&self) -> Panel<'static> {
+        let mut zeros = self.like();
+        zeros.clear();
+        zeros
+    }
+
+    pub fn duplicate(&self) -> Panel<'static> {
+        self.converted(self.precision)
+    }
+
+    pub fn converted(&self, precision: Precision) -> Panel<'static> {
+        let mut copy = Panel::scratch(self.rows, self.width, precision);
+        copy.copy_from(self);
+        copy
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn precision(&self) -> Precision {
+        self.precision
+    }
+
+    pub fn row_bytes(&self) -> usize {
+        self.width * self.precision.bytes()
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        match &self.storage {
+            Storage::Owned(buffer) => buffer.bytes(),
+            Storage::Shared(bytes) => bytes,
+            Storage::Exclusive(bytes) => bytes,
+        }
+    }
+
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        match &mut self.storage {
+            Storage::Owned(buffer) => buffer.bytes_mut(),
+            Storage::Shared(_) => panic!("a shared view of a panel was written to"),
+            Storage::Exclusive(bytes) => bytes,
+        }
+    }
+
+    /// The numbers, row after row. `T` must be the panel's precision.
+    #[inline]
+    pub fn values<T: Real>(&self) -> &[T] {
+        assert_eq!(T::PRECISION, self.precision);
+        bytemuck::cast_slice(self.bytes())
+    }
+
+    #[inline]
+    pub fn values_mut<T: Real>(&mut self) -> &mut [T] {
+        assert_eq!(T::PRECISION, self.precision);
+        bytemuck::cast_slice_mut(self.bytes_mut())
+    }
+
+    pub fn view(&self, rows: Range<usize>) -> Panel<'_> {
+        let bytes = &self.bytes()[rows.start * self.row_bytes()..rows.end * self.row_bytes()];
+        Panel { storage: Storage::Shared(bytes), rows: rows.len(), width: self.width, precision: self.precision }
+    }
+
+    /// The rows before `at` and the rest.
+    pub fn split(&self, at: usize) -> (Panel<'_>, Panel<'_>) {
+        (self.view(0..at), self.view(at..self.rows))
+    }
+
+    pub fn split_mut(&mut self, at: usize) -> (Panel<'_>, Panel<'_>) {
+        let (rows, width, precision, middle) = (self.rows, self.width, self.precision, at * self.row_bytes());
+        let (top, bottom) = self.bytes_mut().split_at_mut(middle);
+        let part = |bytes, rows| Panel { storage: Storage::Exclusive(bytes), rows, width, precision };
+        (part(top, at), part(bottom, rows - at))
+    }
+
+    /// The same numbers in rows of another width. Three rows of a node's components become one row three times as wide.
+    pub fn reshaped(&self, width: usize) -> Panel<'_> {
+        let rows = self.rows * self.width / width;
+        assert_eq!(rows * width, self.rows * self.width);
+        Panel { storage: Storage::Shared(self.bytes()), rows, width, precision: self.precision }
+    }
+
+    pub fn reshaped_mut(&mut self, width: usize) -> Panel<'_> {
+        let (rows, precision) = (self.reshaped(width).rows, self.precision);
+        Panel { storage: Storage::Exclusive(self.bytes_mut()), rows, width, precision }
+    }
+
+    /// Copies row `i` into the start of `row`.
+    #[inline]
+    pub fn read_row(&self, i: usize, row: &mut [f64]) {
+        let (span, row) = (i * self.width..(i + 1) * self.width, &mut row[..self.width]);
+        match self.precision {
+            Precision::Single => convert(&self.values::<f32>()[span], row),
+            Precision::Double => convert(&self.values::<f64>()[span], row),
+        }
+    }
+
+    /// Sets every row to what `fill(i, row)` writes, in parallel.
+    pub fn fill_rows(&mut self, fill: impl Fn(usize, &mut [f64]) + Sync) {
+        let (width, size) = (self.width, GRAIN.next_multiple_of(self.width));
+        match self.precision {
+            Precision::Double => parallel::chunks_mut(self.values_mut::<f64>(), size, |start, chunk| {
+                (start / width..).zip(chunk.chunks_exact_mut(width)).for_each(|(i, row)| fill(i, row));
+            }),
+            Precision::Single => parallel::chunks_mut(self.values_mut::<f32>(), size, |start, chunk| {
+                let wide = &mut [0.0; MAX_WIDTH][..width];
+                for (i, row) in (start / width..).zip(chunk.chunks_exact_mut(width)) {
+                    fill(i, wide);
+                    convert(wide, row);
+                }
+            }),
+        }
+    }
+
+    pub fn clear(&mut self) {
+        parallel::chunks_mut(self.bytes_mut(), 8 * GRAIN, |_, chunk| chunk.fill(0));
+    }
+
+    /// Copies `source`, which may be of the other precision.
+    pub fn copy_from(&mut self, source: &Panel) {
+        fn copy<T: Real, U: Real>(from: &[T], to: &mut [U]) {
+            parallel::chunks_mut(to, GRAIN, |start, chunk| convert(&from[start..], chunk));
+        }
+        assert_eq!((self.rows, self.width), (source.rows, source.width));
+        match (source.precision, self.precision) {
+            (Precision::Single, Precision::Single) => copy::<f32, f32>(source.values(), self.values_mut()),
+            (Precision::Single, Precision::Double) => copy::<f32, f64>(source.values(), self.values_mut()),
+            (Precision::Double, Precision::Single) => copy::<f64, f32>(source.values(), self.values_mut()),
+            (Precision::Double, Precision::Double) => copy::<f64, f64>(source.values(), self.values_mut()),
+        }
+    }
+
+    /// `self = Σ cₖ Xₖ` in one pass. The terms share one precision, which need not be this panel's.
+    pub fn assign(&mut self, terms: &[(Scalars, &Panel)]) {
+        vector::combine(self, None, Terms::Listed(terms), None);
+    }
+
+    /// `self = keep · self + Σ cₖ Xₖ` in one pass.
+    pub fn update(&mut self, keep: impl Into<Scalars>, terms: &[(Scalars, &Panel)]) {
+        vector::combine(self, Some(&keep.into()), Terms::Listed(terms), None);
+    }
+
+    /// `self += c X`.
+    pub fn add_scaled(&mut self, c: impl Into<Scalars>, x: &Panel) {
+        self.update(1.0, &[(c.into(), x)]);
+    }
+
+    pub fn scale(&mut self, c: impl Into<Scalars>) {
+        self.update(c, &[]);
+    }
+
+    /// `self = Σ cₖ Vₖ` over as much of a basis as there are coefficients.
+    pub fn assign_combination(&mut self, coefficients: &[Scalars], basis: &[Panel]) {
+        vector::combine(self, None, Terms::Basis(coefficients, basis), None);
+    }
+}
+
+#[inline(always)]
+fn convert<T: Real, U: Real>(from: &[T], to: &mut [U]) {
+    to.iter_mut().zip(from).for_each(|(to, from)| *to = from.cast());
+}

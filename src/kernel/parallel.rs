@@ -1,0 +1,70 @@
+//! Parallel loops on the current context's threads. A loop inside a loop is serial.
+
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+use super::{context, memory};
+
+/// Rows per task in loops that do little for each.
+pub const GRAIN: usize = 4096;
+
+pub fn threads() -> usize {
+    context::with(|context| context.map_or(1, |context| context.team.size()))
+}
+
+/// Calls `task(0)` to `task(count - 1)`, in any order.
+pub fn for_each(count: usize, task: &(dyn Fn(usize) + Sync)) {
+    context::with(|context| match context {
+        Some(context) if count > 1 => context.team.run(count, task),
+        _ => (0..count).for_each(task),
+    });
+}
+
+/// Runs `work(threads)` inside our rayon pool, for dependencies that use rayon. Given 1, it must not use rayon at all.
+pub fn install<T: Send>(work: impl FnOnce(usize) -> T + Send) -> T {
+    context::with(|context| match context {
+        Some(context) => context.team.install(work),
+        None => work(1),
+    })
+}
+
+/// Hands each item to one task. Items may hold exclusive borrows.
+pub fn drain<I: ExactSizeIterator + Send>(items: I, task: impl Fn(I::Item) + Sync) {
+    let count = items.len();
+    let items = Mutex::new(items);
+    for_each(count, &|_| {
+        let item = items.lock().unwrap_or_else(PoisonError::into_inner).next();
+        item.into_iter().for_each(&task);
+    });
+}
+
+/// Calls `task(start, chunk)` on consecutive chunks of `size` items.
+pub fn chunks_mut<T: Send>(items: &mut [T], size: usize, task: impl Fn(usize, &mut [T]) + Sync) {
+    drain(items.chunks_mut(size).enumerate(), |(k, chunk)| task(k * size, chunk));
+}
+
+/// The results of `task` on consecutive ranges of `size` numbers below `len`, in order.
+pub fn map_ranges<T: Send>(len: usize, size: usize, task: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
+    let mut results: Vec<Option<T>> = (0..len.div_ceil(size)).map(|_| None).collect();
+    chunks_mut(&mut results, 1, |k, slot| slot[0] = Some(task(k * size..len.min((k + 1) * size))));
+    results.into_iter().flatten().collect()
+}
+
+/// `[item(0), .., item(len - 1)]`.
+pub fn tabulate<T: bytemuck::Zeroable + Send>(len: usize, item: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    let mut items = memory::zeros(len);
+    chunks_mut(&mut items, GRAIN, |start, chunk| (start..).zip(chunk).for_each(|(i, slot)| *slot = item(i)));
+    items
+}
+
+/// Whether `test` holds for every number below `len`.
+pub fn all(len: usize, test: impl Fn(usize) -> bool + Sync) -> bool {
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+    let holds = AtomicBool::new(true);
+    for_each(len.div_ceil(GRAIN), &|k| {
+        if holds.load(Relaxed) && !(k * GRAIN..len.min((k + 1) * GRAIN)).all(&test) {
+            holds.store(false, Relaxed);
+        }
+    });
+    holds.into_inner()
+}

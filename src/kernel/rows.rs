@@ -1,0 +1,250 @@
+//! Sparse rows times a panel: the product, and the sweep behind Gauss-Seidel and triangular solves.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+use super::simd::{Kernel, dispatch};
+use super::{Direction, Panel, Real, Schedule, parallel};
+
+/// Row `i` has the entries `starts[i]..ends[i]`.
+#[derive(Clone, Copy)]
+pub struct Rows<'a, T> {
+    pub starts: &'a [usize],
+    pub ends: &'a [usize],
+    pub idx: &'a [u32],
+    pub val: &'a [T],
+}
+
+impl<'a, T> Rows<'a, T> {
+    pub fn new(ptr: &'a [usize], idx: &'a [u32], val: &'a [T]) -> Self {
+        Self { starts: &ptr[..ptr.len() - 1], ends: &ptr[1..], idx, val }
+    }
+}
+
+/// `W` neighbouring columns of a panel. Every access is checked against the number of rows.
+#[derive(Clone, Copy)]
+struct Strip<'a, T> {
+    first: *mut T,
+    rows: usize,
+    width: usize,
+    panel: PhantomData<&'a [T]>,
+}
+
+// SAFETY: tasks write distinct rows, and read none that another is writing; see `multiply` and `sweep`.
+unsafe impl<T: Sync> Sync for Strip<'_, T> {}
+
+/// Panels of a width that has no kernel of its own are taken in strips of this many columns.
+const STRIP: usize = 16;
+
+impl<'a, T: Real> Strip<'a, T> {
+    /// Only for reading.
+    fn of(panel: &'a Panel) -> Self {
+        let first = panel.values::<T>().as_ptr().cast_mut();
+        Self { first, rows: panel.rows(), width: panel.width(), panel: PhantomData }
+    }
+
+    fn of_mut(panel: &'a mut Panel) -> Self {
+        Self { rows: panel.rows(), width: panel.width(), first: panel.values_mut().as_mut_ptr(), panel: PhantomData }
+    }
+
+    #[inline(always)]
+    fn from_column<const W: usize>(self, column: usize) -> Self {
+        assert!(column + W <= self.width && (W == STRIP || W == self.width));
+        Self { first: self.first.wrapping_add(column), ..self }
+    }
+
+    #[inline(always)]
+    fn address<const W: usize>(self, i: usize) -> *mut [T; W] {
+        assert!(i < self.rows);
+        self.first.wrapping_add(i * if W == STRIP { self.width } else { W }).cast()
+    }
+
+    #[inline(always)]
+    fn load<const W: usize>(self, i: usize) -> [T; W] {
+        // SAFETY: `from_column` and `address` keep the row inside the panel.
+        unsafe { self.address(i).read() }
+    }
+
+    #[inline(always)]
+    fn store<const W: usize>(self, i: usize, row: [T; W]) {
+        // SAFETY: as in `load`; only strips made by `of_mut` are stored to.
+        unsafe { self.address(i).write(row) }
+    }
+}
+
+/// `sum += (row i of a) · x`.
+#[inline(always)]
+fn accumulate<T: Real, U: Real, const W: usize, const FMA: bool>(a: Rows<T>, i: usize, x: Strip<U>, sum: &mut [T; W]) {
+    #[inline(always)]
+    fn add<T: Real, U: Real, const W: usize, const FMA: bool>(sum: &mut [T; W], entry: T, x: [U; W]) {
+        for lane in 0..W {
+            sum[lane] = entry.fma::<FMA>(x[lane].cast(), sum[lane]);
+        }
+    }
+    let span = a.starts[i]..a.ends[i];
+    let (idx, val) = (&a.idx[span.clone()], &a.val[span]);
+    if W * size_of::<T>() > 64 {
+        for (&j, &entry) in idx.iter().zip(val) {
+            add::<T, U, W, FMA>(sum, entry, x.load(j as usize));
+        }
+    } else {
+        // Few registers to add into: a second set hides the latency of the multiply-add.
+        let mut other = [T::ZERO; W];
+        let ((idx, last_idx), (val, last_val)) = (idx.as_chunks::<2>(), val.as_chunks::<2>());
+        for (j, entry) in idx.iter().zip(val) {
+            add::<T, U, W, FMA>(sum, entry[0], x.load(j[0] as usize));
+            add::<T, U, W, FMA>(&mut other, entry[1], x.load(j[1] as usize));
+        }
+        if let (&[j], &[entry]) = (last_idx, last_val) {
+            add::<T, U, W, FMA>(sum, entry, x.load(j as usize));
+        }
+        for lane in 0..W {
+            sum[lane] = sum[lane] + other[lane];
+        }
+    }
+}
+
+/// A loop over some rows that is compiled for each width.
+trait RowLoop {
+    fn run<const W: usize, const FMA: bool>(&self, rows: Range<usize>, column: usize);
+}
+
+struct OfWidth<'a, L, const W: usize>(&'a L, Range<usize>, usize);
+
+impl<L: RowLoop, const W: usize> Kernel for OfWidth<'_, L, W> {
+    #[inline(always)]
+    fn run<const FMA: bool>(self) {
+        self.0.run::<W, FMA>(self.1, self.2);
+    }
+}
+
+fn run_at_width<L: RowLoop>(body: &L, width: usize, rows: Range<usize>) {
+    macro_rules! widths {
+        ($($w:literal)*) => {
+            match width {
+                $($w => dispatch(OfWidth::<L, $w>(body, rows, 0)),)*
+                _ => (0..width).step_by(STRIP).for_each(|c| dispatch(OfWidth::<L, STRIP>(body, rows.clone(), c))),
+            }
+        };
+    }
+    // The widths of panels, times one, two or three components.
+    widths!(1 2 3 4 6 8 12 24 32 48);
+}
+
+/// What a product is added to.
+#[derive(Clone, Copy)]
+pub enum Base<'a> {
+    Zero,
+    /// What the output holds already.
+    Output,
+    Panel(&'a Panel<'a>),
+}
+
+impl<'a> Base<'a> {
+    fn strip<T: Real>(self, output: Strip<'a, T>) -> Option<Strip<'a, T>> {
+        match self {
+            Self::Zero => None,
+            Self::Output => Some(output),
+            Self::Panel(panel) => Some(Strip::of(panel)),
+        }
+    }
+}
+
+struct Multiply<'a, T, U> {
+    a: Rows<'a, T>,
+    factor: T,
+    x: Strip<'a, U>,
+    base: Option<Strip<'a, U>>,
+    y: Strip<'a, U>,
+    targets: Option<&'a [u32]>,
+}
+
+impl<T: Real, U: Real> RowLoop for Multiply<'_, T, U> {
+    #[inline(always)]
+    fn run<const W: usize, const FMA: bool>(&self, rows: Range<usize>, column: usize) {
+        let Self { a, factor, targets, .. } = *self;
+        let (x, y) = (self.x.from_column::<W>(column), self.y.from_column::<W>(column));
+        let base = self.base.map(|base| base.from_column::<W>(column));
+        for i in rows {
+            let mut sum = [T::ZERO; W];
+            accumulate::<T, U, W, FMA>(a, i, x, &mut sum);
+            let target = targets.map_or(i, |targets| targets[i] as usize);
+            let mut row = [U::ZERO; W];
+            if let Some(base) = base {
+                row = base.load(target);
+            }
+            for lane in 0..W {
+                row[lane] = factor.fma::<FMA>(sum[lane], row[lane].cast()).cast();
+            }
+            y.store(target, row);
+        }
+    }
+}
+
+/// Entries per task of a product.
+const GRAIN: usize = 1 << 14;
+
+/// `y = base + factor · A x`, summed in the matrix's precision `T` on panels of precision `U`.
+///
+/// With `targets`, which must ascend strictly, row `i` of `A` goes to row `targets[i]` and the others are left alone.
+pub fn multiply<T: Real, U: Real>(a: Rows<T>, targets: Option<&[u32]>, factor: f64, x: &Panel, base: Base, y: &mut Panel) {
+    let (rows, width) = (a.starts.len(), y.width());
+    assert!(x.width() == width && targets.map_or(y.rows(), <[u32]>::len) == rows);
+    let y = Strip::of_mut(y);
+    let body = Multiply::<T, U> { a, factor: T::from_f64(factor), x: Strip::of(x), base: base.strip(y), y, targets };
+    let entries = a.ends.last().map_or(0, |end| end - a.starts[0]);
+    let size = rows.div_ceil((entries + 4 * rows) / GRAIN + 1).max(1);
+    parallel::for_each(rows.div_ceil(size), &|k| run_at_width(&body, width, k * size..rows.min((k + 1) * size)));
+}
+
+/// One sweep `xᵢ = dᵢ (bᵢ − Σ Aᵢⱼ xⱼ)` over the rows, where `A` is the sum of the parts.
+pub struct Sweep<'a, T> {
+    /// Serial, or coloured for a pattern that holds all of `parts`.
+    pub schedule: &'a Schedule,
+    pub direction: Direction,
+    pub parts: &'a [Rows<'a, T>],
+    /// A further part, which multiplies a panel that stays fixed.
+    pub outside: Option<(Rows<'a, T>, &'a Panel<'a>)>,
+    /// The factors `dᵢ`, if they are not all one.
+    pub inverse_diagonal: Option<&'a [T]>,
+}
+
+struct SweepLoop<'a, T> {
+    sweep: &'a Sweep<'a, T>,
+    b: Strip<'a, T>,
+    x: Strip<'a, T>,
+}
+
+impl<T: Real> RowLoop for SweepLoop<'_, T> {
+    #[inline(always)]
+    fn run<const W: usize, const FMA: bool>(&self, rows: Range<usize>, column: usize) {
+        let Sweep { direction, parts, outside, inverse_diagonal, .. } = *self.sweep;
+        let (b, x) = (self.b.from_column::<W>(column), self.x.from_column::<W>(column));
+        let outside = outside.map(|(a, panel)| (a, Strip::<T>::of(panel).from_column::<W>(column)));
+        for step in rows.clone() {
+            let i = if direction == Direction::Forward { step } else { rows.start + rows.end - 1 - step };
+            let mut sum = [T::ZERO; W];
+            for &part in parts {
+                accumulate::<T, T, W, FMA>(part, i, x, &mut sum);
+            }
+            if let Some((a, fixed)) = outside {
+                accumulate::<T, T, W, FMA>(a, i, fixed, &mut sum);
+            }
+            let (mut row, d) = (b.load::<W>(i), inverse_diagonal.map_or(T::from_f64(1.0), |d| d[i]));
+            for lane in 0..W {
+                row[lane] = d * (row[lane] - sum[lane]);
+            }
+            x.store(i, row);
+        }
+    }
+}
+
+impl<T: Real> Sweep<'_, T> {
+    /// Sweeps over `x`. Without `b`, `x` holds the right-hand side, as in a triangular solve in place.
+    pub fn run(&self, b: Option<&Panel>, x: &mut Panel) {
+        let width = x.width();
+        let x = Strip::of_mut(x);
+        let body = SweepLoop { sweep: self, b: b.map_or(x, Strip::of), x };
+        self.schedule.run(self.direction, &|rows| run_at_width(&body, width, rows));
+    }
+}

@@ -1,0 +1,337 @@
+//! Linear combinations and inner products of panels, fused so that each panel crosses the memory bus once.
+//!
+//! A panel is taken as a flat run of groups of 16 numbers, whatever its width. A task works tile by tile, and a tile
+//! stays in the first-level cache while the other panels stream past it. Tasks and tiles depend on the panel's size
+//! alone, and partial sums are added in their order, so the bits do not depend on the number of threads.
+
+use std::ops::Range;
+
+use super::simd::{Kernel, dispatch};
+use super::{MAX_WIDTH, Panel, Precision, Real, Scalars, parallel};
+
+const LANES: usize = 16;
+/// A multiple of every width up to [`MAX_WIDTH`].
+const TILE: usize = 1536;
+const LEAST_TILES_PER_TASK: usize = 8;
+const MOST_TASKS: usize = 128;
+
+type Group<T> = [T; LANES];
+
+#[derive(Clone, Copy)]
+pub enum Terms<'a> {
+    Listed(&'a [(Scalars, &'a Panel<'a>)]),
+    Basis(&'a [Scalars], &'a [Panel<'a>]),
+}
+
+impl<'a> Terms<'a> {
+    fn len(self) -> usize {
+        match self {
+            Self::Listed(terms) => terms.len(),
+            Self::Basis(coefficients, _) => coefficients.len(),
+        }
+    }
+
+    #[inline(always)]
+    fn get(self, k: usize) -> (&'a Scalars, &'a Panel<'a>) {
+        match self {
+            Self::Listed(terms) => (&terms[k].0, terms[k].1),
+            Self::Basis(coefficients, basis) => (&coefficients[k], &basis[k]),
+        }
+    }
+}
+
+/// The factor of each row in an inner product, if they are not all one.
+pub type Weights<'a> = Option<&'a [f64]>;
+
+/// How a panel is cut into tasks, and which column each lane of a group belongs to.
+#[derive(Clone, Copy)]
+struct Cut {
+    len: usize,
+    width: usize,
+    task: usize,
+    /// Groups until the columns repeat.
+    phases: usize,
+}
+
+impl Cut {
+    fn of(panel: &Panel) -> Self {
+        let (len, width) = (panel.rows() * panel.width(), panel.width());
+        assert!(width <= MAX_WIDTH && width == Panel::width_for(width));
+        let task = len.div_ceil(TILE * MOST_TASKS).max(LEAST_TILES_PER_TASK) * TILE;
+        Self { len, width, task, phases: width.div_ceil(LANES) }
+    }
+
+    fn tasks(self) -> usize {
+        self.len.div_ceil(self.task)
+    }
+
+    #[inline(always)]
+    fn column(self, phase: usize, lane: usize) -> usize {
+        phase * LANES + (lane & (self.width.min(LANES) - 1))
+    }
+
+    #[inline(always)]
+    fn lanes<T: Real>(self, scalars: &Scalars, phase: usize) -> Group<T> {
+        let mut lanes = [T::ZERO; LANES];
+        for lane in 0..LANES {
+            lanes[lane] = T::from_f64(scalars[self.column(phase, lane)]);
+        }
+        lanes
+    }
+
+    #[inline(always)]
+    fn tiles(self, start: usize) -> impl Iterator<Item = Range<usize>> {
+        let end = self.len.min(start + self.task);
+        (start..end).step_by(TILE).map(move |first| first..end.min(first + TILE))
+    }
+}
+
+/// `y = keep · y + Σ cₖ xₖ` on one tile, for terms `first..first + N`.
+#[inline(always)]
+fn combine_tile<T: Real, U: Real, const N: usize, const FMA: bool>(
+    cut: Cut,
+    y: &mut [T],
+    keep: Option<&Scalars>,
+    terms: Terms,
+    first: usize,
+    tile: Range<usize>,
+) {
+    let (y, y_tail) = y.as_chunks_mut::<LANES>();
+    let mut x: [(&[Group<U>], &[U]); N] = [(&[], &[]); N];
+    for k in 0..N {
+        x[k] = terms.get(first + k).1.values::<U>()[tile.clone()].as_chunks();
+        assert!(x[k].0.len() == y.len());
+    }
+    for phase in 0..cut.phases {
+        let factor: Group<T> = cut.lanes(keep.unwrap_or(&Scalars::ZERO), phase);
+        let mut c = [[T::ZERO; LANES]; N];
+        for k in 0..N {
+            c[k] = cut.lanes(terms.get(first + k).0, phase);
+        }
+        let mut g = phase;
+        while g < y.len() {
+            let mut sum = [T::ZERO; LANES];
+            if keep.is_some() {
+                for lane in 0..LANES {
+                    sum[lane] = factor[lane] * y[g][lane];
+                }
+            }
+            for k in 0..N {
+                for lane in 0..LANES {
+                    sum[lane] = c[k][lane].fma::<FMA>(x[k].0[g][lane].cast(), sum[lane]);
+                }
+            }
+            y[g] = sum;
+            g += cut.phases;
+        }
+        for (lane, y) in y_tail.iter_mut().enumerate() {
+            *y = if keep.is_some() { factor[lane] * *y } else { T::ZERO };
+            for k in 0..N {
+                *y = c[k][lane].fma::<FMA>(x[k].1[lane].cast(), *y);
+            }
+        }
+    }
+}
+
+/// Copies a tile of `x` that starts at number `first` into `out`, each row times its weight.
+#[inline(always)]
+fn weigh<T: Real>(cut: Cut, x: &[T], weights: &[f64], first: usize, out: &mut [T]) {
+    #[inline(always)]
+    fn rows<T: Real, const W: usize>(x: &[T], weights: &[f64], repeat: usize, out: &mut [T]) {
+        let (mut row, mut left) = (0, repeat);
+        for (out, x) in out.as_chunks_mut::<W>().0.iter_mut().zip(x.as_chunks::<W>().0) {
+            let (weight, x) = (T::from_f64(weights[row]), *x);
+            for lane in 0..W {
+                out[lane] = weight * x[lane];
+            }
+            left -= 1;
+            if left == 0 {
+                (row, left) = (row + 1, repeat);
+            }
+        }
+    }
+    let weights = &weights[first / cut.width..];
+    match cut.width {
+        1 => out.iter_mut().zip(x).zip(weights).for_each(|((out, &x), &weight)| *out = T::from_f64(weight) * x),
+        2 => rows::<T, 2>(x, weights, 1, out),
+        4 => rows::<T, 4>(x, weights, 1, out),
+        8 => rows::<T, 8>(x, weights, 1, out),
+        _ => rows::<T, LANES>(x, weights, cut.phases, out),
+    }
+}
+
+/// Adds one tile's share of ⟨leftₗ, rightᵣ⟩ to row `r * L + l` of `sums`.
+#[inline(always)]
+fn dot_tile<T: Real, const L: usize, const R: usize, const FMA: bool>(
+    cut: Cut,
+    left: [&[T]; L],
+    right: [&[T]; R],
+    sums: &mut [f64],
+) {
+    let groups = left[0].len() / LANES;
+    for phase in 0..cut.phases {
+        let mut lanes = [[[T::ZERO; LANES]; L]; R];
+        let mut g = phase;
+        while g < groups {
+            for r in 0..R {
+                let b = right[r].as_chunks::<LANES>().0[g];
+                for l in 0..L {
+                    let a = left[l].as_chunks::<LANES>().0[g];
+                    for lane in 0..LANES {
+                        lanes[r][l][lane] = a[lane].fma::<FMA>(b[lane], lanes[r][l][lane]);
+                    }
+                }
+            }
+            g += cut.phases;
+        }
+        // Through memory, or the scattered additions below would keep the loop above from being vectorised.
+        let lanes = std::hint::black_box(lanes);
+        for r in 0..R {
+            for l in 0..L {
+                let sums = &mut sums[(r * L + l) * cut.width..];
+                for lane in 0..LANES {
+                    sums[cut.column(phase, lane)] += lanes[r][l][lane].to_f64();
+                }
+                for k in groups * LANES..left[0].len() {
+                    sums[k % cut.width] += (left[l][k] * right[r][k]).to_f64();
+                }
+            }
+        }
+    }
+}
+
+#[repr(align(64))]
+struct Aligned<T>([T; TILE]);
+
+struct Combine<'a, T, U> {
+    cut: Cut,
+    start: usize,
+    y: &'a mut [T],
+    keep: Option<&'a Scalars>,
+    terms: Terms<'a>,
+    squares: Option<(Weights<'a>, &'a mut [f64])>,
+    source: std::marker::PhantomData<U>,
+}
+
+impl<T: Real, U: Real> Kernel for Combine<'_, T, U> {
+    #[inline(always)]
+    fn run<const FMA: bool>(self) {
+        let Self { cut, start, y, keep, terms, mut squares, .. } = self;
+        let mut weighed = Aligned([T::ZERO; TILE]);
+        for (tile, y) in cut.tiles(start).zip(y.chunks_mut(TILE)) {
+            let (mut done, mut keep) = (0, keep);
+            loop {
+                let count = (terms.len() - done).min(3);
+                match count {
+                    0 => combine_tile::<T, U, 0, FMA>(cut, y, keep, terms, done, tile.clone()),
+                    1 => combine_tile::<T, U, 1, FMA>(cut, y, keep, terms, done, tile.clone()),
+                    2 => combine_tile::<T, U, 2, FMA>(cut, y, keep, terms, done, tile.clone()),
+                    _ => combine_tile::<T, U, 3, FMA>(cut, y, keep, terms, done, tile.clone()),
+                }
+                (done, keep) = (done + count, Some(&Scalars::ONE));
+                if done == terms.len() {
+                    break;
+                }
+            }
+            if let Some((weights, sums)) = &mut squares {
+                let mut left = &*y;
+                if let Some(weights) = weights {
+                    weigh(cut, y, weights, tile.start, &mut weighed.0);
+                    left = &weighed.0[..y.len()];
+                }
+                dot_tile::<T, 1, 1, FMA>(cut, [left], [y], sums);
+            }
+        }
+    }
+}
+
+/// `y = keep · y + Σ cₖ Xₖ`; without `keep` the old `y` is not read. Asked for, this rank's ⟨y, y⟩ is returned.
+pub fn combine(y: &mut Panel, keep: Option<&Scalars>, terms: Terms, squares: Option<Weights>) -> Scalars {
+    fn run<T: Real, U: Real>(y: &mut Panel, keep: Option<&Scalars>, terms: Terms, squares: Option<Weights>) -> Scalars {
+        let cut = Cut::of(y);
+        let mut partial = partial_sums(cut, 1);
+        let tasks = y.values_mut::<T>().chunks_mut(cut.task).zip(partial.values_mut().chunks_mut(cut.width));
+        parallel::drain(tasks.enumerate(), |(task, (y, sums))| {
+            let (start, squares) = (task * cut.task, squares.map(|weights| (weights, sums)));
+            dispatch(Combine::<T, U> { cut, start, y, keep, terms, squares, source: std::marker::PhantomData });
+        });
+        let mut total = Scalars::ZERO;
+        add_rows(&partial, &mut total.0[..cut.width]);
+        total
+    }
+    assert!((0..terms.len()).all(|k| (terms.get(k).1.rows(), terms.get(k).1.width()) == (y.rows(), y.width())));
+    match (y.precision(), if terms.len() == 0 { y.precision() } else { terms.get(0).1.precision() }) {
+        (Precision::Single, Precision::Single) => run::<f32, f32>(y, keep, terms, squares),
+        (Precision::Single, Precision::Double) => run::<f32, f64>(y, keep, terms, squares),
+        (Precision::Double, Precision::Single) => run::<f64, f32>(y, keep, terms, squares),
+        (Precision::Double, Precision::Double) => run::<f64, f64>(y, keep, terms, squares),
+    }
+}
+
+/// A panel by its number.
+pub type Lookup<'a> = &'a (dyn Fn(usize) -> &'a Panel<'a> + Sync);
+
+struct Dots<'a, T, const L: usize> {
+    cut: Cut,
+    start: usize,
+    left: [&'a [T]; L],
+    right: Lookup<'a>,
+    weights: Weights<'a>,
+    sums: &'a mut [f64],
+}
+
+impl<T: Real, const L: usize> Kernel for Dots<'_, T, L> {
+    #[inline(always)]
+    fn run<const FMA: bool>(self) {
+        let Self { cut, start, left: whole, right, weights, sums } = self;
+        let mut weighed: [Aligned<T>; L] = std::array::from_fn(|_| Aligned([T::ZERO; TILE]));
+        for tile in cut.tiles(start) {
+            let mut left = whole.map(|x| &x[tile.clone()]);
+            if let Some(weights) = weights {
+                for (l, weighed) in weighed.iter_mut().enumerate() {
+                    weigh(cut, left[l], weights, tile.start, &mut weighed.0);
+                    left[l] = &weighed.0[..tile.len()];
+                }
+            }
+            let right = |r: usize| &right(r).values::<T>()[tile.clone()];
+            for (pair, sums) in sums.chunks_mut(2 * L * cut.width).enumerate() {
+                if sums.len() == 2 * L * cut.width {
+                    dot_tile::<T, L, 2, FMA>(cut, left, [right(2 * pair), right(2 * pair + 1)], sums);
+                } else {
+                    dot_tile::<T, L, 1, FMA>(cut, left, [right(2 * pair)], sums);
+                }
+            }
+        }
+    }
+}
+
+/// This rank's ⟨leftₗ, rightᵣ⟩ for each column, in row `r * L + l` of `out`, which sets the number of right panels.
+pub fn dots<'a, const L: usize>(left: [&'a Panel; L], right: Lookup<'a>, weights: Weights<'a>, out: &mut [f64]) {
+    fn run<'a, T: Real, const L: usize>(left: [&'a Panel; L], right: Lookup<'a>, weights: Weights<'a>, out: &mut [f64]) {
+        let cut = Cut::of(left[0]);
+        let mut partial = partial_sums(cut, out.len() / cut.width);
+        let left = left.map(|panel| panel.values::<T>());
+        parallel::drain(partial.values_mut().chunks_mut(out.len()).enumerate(), |(task, sums)| {
+            dispatch(Dots { cut, start: task * cut.task, left, right: &|r| right(r), weights, sums });
+        });
+        add_rows(&partial, out);
+    }
+    match left[0].precision() {
+        Precision::Single => run::<f32, L>(left, right, weights, out),
+        Precision::Double => run::<f64, L>(left, right, weights, out),
+    }
+}
+
+/// A row of zeros for each task.
+fn partial_sums(cut: Cut, products: usize) -> Panel<'static> {
+    let mut partial = Panel::scratch(cut.tasks(), products * cut.width, Precision::Double);
+    partial.bytes_mut().fill(0);
+    partial
+}
+
+fn add_rows(partial: &Panel, total: &mut [f64]) {
+    total.fill(0.0);
+    for row in partial.values::<f64>().chunks_exact(total.len()) {
+        total.iter_mut().zip(row).for_each(|(total, part)| *total += part);
+    }
+}

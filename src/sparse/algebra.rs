@@ -1,0 +1,201 @@
+//! Transposes, sums, products and submatrices, threaded and across ranks.
+
+use super::csr::{Csr, NONE};
+use crate::kernel::{memory, parallel, world};
+
+/// Sums contributions to one sparse row after another.
+pub struct Accumulator {
+    /// Zero for a column that the row does not have yet, else one more than its place.
+    place: Vec<u32>,
+    entries: Vec<(u32, f64)>,
+}
+
+impl Accumulator {
+    pub fn new(cols: usize) -> Self {
+        Self { place: memory::zeros(cols), entries: Vec::new() }
+    }
+
+    #[inline]
+    pub fn add(&mut self, column: usize, value: f64) {
+        match self.place[column] {
+            0 => {
+                memory::push(&mut self.entries, (column as u32, value));
+                self.place[column] = self.entries.len() as u32;
+            }
+            place => self.entries[place as usize - 1].1 += value,
+        }
+    }
+
+    /// The row's entries by column, which leaves the accumulator empty.
+    pub fn take(&mut self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.entries.iter().for_each(|entry| self.place[entry.0 as usize] = 0);
+        self.entries.sort_unstable_by_key(|entry| entry.0);
+        self.entries.drain(..).map(|(column, value)| (column as usize, value))
+    }
+}
+
+/// For each number below `len`, its position in `chosen`, or [`NONE`].
+pub fn positions(len: usize, chosen: &[u32]) -> Vec<u32> {
+    let mut position = memory::filled(len, NONE);
+    (0..).zip(chosen).for_each(|(k, &i)| position[i as usize] = k);
+    position
+}
+
+impl Csr {
+    pub fn transpose(&self) -> Self {
+        let mut lengths = memory::zeros(self.all_cols() + 1);
+        self.idx.iter().for_each(|&j| lengths[j as usize + 1] += 1);
+        let mut local = Self::with_lengths(self.rows(), lengths);
+        let mut next = memory::copied(&local.ptr);
+        for i in 0..self.rows() {
+            for (j, value) in self.row(i) {
+                (local.idx[next[j]], local.val[next[j]]) = (i as u32, value);
+                next[j] += 1;
+            }
+        }
+        match &self.halo {
+            Some(halo) => self.send_ghost_rows(halo, &local),
+            None => local,
+        }
+    }
+
+    /// `self · right`.
+    pub fn times(&self, right: &Self) -> Self {
+        assert_eq!(self.cols, right.rows());
+        let right = right.with_rows_for(self);
+        let product = Self::from_runs(self.rows(), right.cols, |rows, sink| {
+            let mut sum = Accumulator::new(right.all_cols());
+            for i in rows {
+                self.row(i).for_each(|(k, a)| right.row(k).for_each(|(j, b)| sum.add(j, a * b)));
+                sum.take().for_each(|(j, value)| sink.push(j, value));
+                sink.end_row();
+            }
+        });
+        product.with_halo_of(&right)
+    }
+
+    /// `self + factor · other`, on the union of the patterns.
+    pub fn plus(&self, factor: f64, other: &Self) -> Self {
+        assert_eq!((self.rows(), self.cols), (other.rows(), other.cols));
+        let cols = self.cols;
+        let mut ids = [self.ghost_ids(), other.ghost_ids()].concat();
+        ids.sort_unstable();
+        ids.dedup();
+        let common = |m: &Self, j: usize| if j < cols { j } else { cols + ids.partition_point(|&id| id < m.ghost_ids()[j - cols]) };
+        let sum = Self::from_rows(self.rows(), cols, |i| {
+            let mut left = self.row(i).map(|(j, value)| (common(self, j), value)).peekable();
+            let mut right = other.row(i).map(|(j, value)| (common(other, j), factor * value)).peekable();
+            std::iter::from_fn(move || {
+                let j = left.peek().into_iter().chain(right.peek()).map(|entry| entry.0).min()?;
+                let parts = [left.next_if(|entry| entry.0 == j), right.next_if(|entry| entry.0 == j)];
+                Some((j, parts.into_iter().flatten().map(|entry| entry.1).sum()))
+            })
+        });
+        if self.halo.is_some() || other.halo.is_some() { sum.link_ghosts(&ids) } else { sum }
+    }
+
+    /// `self + shift · I`.
+    pub fn shifted(&self, shift: f64) -> Self {
+        self.plus(shift, &Self::scaled_identity(self.rows(), 1.0))
+    }
+
+    pub fn scaled(mut self, factor: f64) -> Self {
+        if factor != 1.0 {
+            self.rewrite_rows(|_, _, val| val.iter_mut().for_each(|value| *value *= factor));
+        }
+        self
+    }
+
+    /// `diag(factors) · self`.
+    pub fn rows_scaled(mut self, factors: &[f64]) -> Self {
+        self.rewrite_rows(|i, _, val| val.iter_mut().for_each(|value| *value *= factors[i]));
+        self
+    }
+
+    /// `self · diag(factors)`.
+    pub fn columns_scaled(mut self, factors: &[f64]) -> Self {
+        let factors = self.with_ghosts(factors);
+        self.rewrite_rows(|_, idx, val| val.iter_mut().zip(idx).for_each(|(value, j)| *value *= factors[*j as usize]));
+        self
+    }
+
+    /// The submatrix of these rows and columns, in the order given, without stored zeros.
+    pub fn select(&self, rows: &[u32], columns: &[u32]) -> Self {
+        let mut position = positions(self.cols, columns);
+        let mut ids = Vec::new();
+        if self.halo.is_some() {
+            let first = world::offsets(columns.len())[world::rank()];
+            let mine = memory::collect(position.iter().map(|&k| if k == NONE { u64::MAX } else { first + u64::from(k) }));
+            ids = self.with_ghosts(&mine)[self.cols..].to_vec();
+            position.extend((columns.len() as u32..).zip(&ids).map(|(k, &id)| if id == u64::MAX { NONE } else { k }));
+        }
+        let part = Self::from_rows(rows.len(), columns.len(), |i| {
+            let moved = self.row(rows[i] as usize).map(|(j, value)| (position[j], value));
+            moved.filter(|&(j, value)| j != NONE && value != 0.0).map(|(j, value)| (j as usize, value))
+        });
+        if self.halo.is_some() { part.link_ghosts(&ids) } else { part }
+    }
+
+    /// `self · x` for one vector.
+    pub fn times_vector(&self, x: &[f64]) -> Vec<f64> {
+        let x = self.with_ghosts(x);
+        parallel::tabulate(self.rows(), |i| self.row(i).map(|(j, value)| value * x[j]).sum())
+    }
+
+    /// Whether every rank's part is free of entries.
+    pub fn is_empty(&self) -> bool {
+        self.everywhere(self.nnz() == 0)
+    }
+
+    pub fn is_diagonal(&self) -> bool {
+        self.everywhere(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| j == i || value == 0.0)))
+    }
+
+    /// Whether each entry matches its mirror image up to rounding, on the scale of their rows' diagonal entries.
+    pub fn is_symmetric(&self) -> bool {
+        let scale = parallel::tabulate(self.rows(), |i| self.get(i, i).abs().sqrt());
+        let scale = self.with_ghosts(&scale);
+        let whole = self.with_rows_for(self);
+        let mirror = |i: usize, j: usize, value: f64| {
+            let other = whole.get(j, i);
+            (value - other).abs() <= 1e-12 * (value.abs() + scale[i] * scale[j])
+        };
+        self.everywhere(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| mirror(i, j, value))))
+    }
+
+    /// The number `c`, 1 or −1, for which `self = c · otherᵀ` up to rounding, if there is one.
+    pub fn mirror_sign(&self, other: &Self) -> Option<f64> {
+        let largest = parallel::tabulate(self.rows(), |i| self.values(i).iter().fold(0.0, |m: f64, v| m.max(v.abs())));
+        let mirror = other.transpose();
+        [1.0, -1.0].into_iter().find(|&sign| {
+            let difference = self.plus(-sign, &mirror);
+            let small = |i: usize| difference.values(i).iter().all(|value| value.abs() <= 1e-12 * largest[i]);
+            difference.everywhere(parallel::all(self.rows(), small))
+        })
+    }
+
+    /// Whether `local` holds on every rank that shares this matrix.
+    pub fn everywhere(&self, local: bool) -> bool {
+        if self.halo.is_some() { world::all(local) } else { local }
+    }
+
+    /// Joins a grid of blocks on one rank. Each block row and block column needs at least one block.
+    pub fn from_blocks(grid: &[&[Option<&Self>]]) -> Self {
+        let mut joined = Self::zero(0, 0);
+        let mut starts = Vec::new();
+        for k in 0..grid[0].len() {
+            starts.push(joined.cols);
+            joined.cols += grid.iter().find_map(|row| row[k]).map_or(0, |block| block.cols);
+        }
+        for blocks in grid {
+            for i in 0..blocks.iter().flatten().next().map_or(0, |block| block.rows()) {
+                for (block, start) in blocks.iter().zip(&starts).filter_map(|(block, start)| Some(((*block)?, start))) {
+                    block.columns(i).iter().for_each(|&j| memory::push(&mut joined.idx, j + *start as u32));
+                    block.values(i).iter().for_each(|&value| memory::push(&mut joined.val, value));
+                }
+                memory::push(&mut joined.ptr, joined.idx.len());
+            }
+        }
+        joined
+    }
+}
