@@ -40,6 +40,8 @@ impl Buffer {
 
 impl Drop for Buffer {
     fn drop(&mut self) {
-        context::with(|context| context.map(|context| context.spare.borrow_mut().push(std::mem::take(&mut self.words))));
+        context::with(|context| {
+            context.map(|context| context.spare.borrow_mut().push(std::mem::take(&mut self.words)))
+        });
     }
 }

@@ -32,7 +32,9 @@ impl Precision {
     }
 }
 
-pub trait Real: bytemuck::Pod + Send + Sync + PartialEq + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
+pub trait Real:
+    bytemuck::Pod + Send + Sync + PartialEq + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+{
     const PRECISION: Precision;
     const ZERO: Self;
     fn from_f64(value: f64) -> Self;

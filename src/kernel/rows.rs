@@ -187,7 +187,14 @@ const GRAIN: usize = 1 << 14;
 /// `y = base + factor · A x`, summed in the matrix's precision `T` on panels of precision `U`.
 ///
 /// With `targets`, which must ascend strictly, row `i` of `A` goes to row `targets[i]` and the others are left alone.
-pub fn multiply<T: Real, U: Real>(a: Rows<T>, targets: Option<&[u32]>, factor: f64, x: &Panel, base: Base, y: &mut Panel) {
+pub fn multiply<T: Real, U: Real>(
+    a: Rows<T>,
+    targets: Option<&[u32]>,
+    factor: f64,
+    x: &Panel,
+    base: Base,
+    y: &mut Panel,
+) {
     let (rows, width) = (a.starts.len(), y.width());
     assert!(x.width() == width && targets.map_or(y.rows(), <[u32]>::len) == rows);
     let y = Strip::of_mut(y);

@@ -307,7 +307,12 @@ impl<T: Real, const L: usize> Kernel for Dots<'_, T, L> {
 
 /// This rank's ⟨leftₗ, rightᵣ⟩ for each column, in row `r * L + l` of `out`, which sets the number of right panels.
 pub fn dots<'a, const L: usize>(left: [&'a Panel; L], right: Lookup<'a>, weights: Weights<'a>, out: &mut [f64]) {
-    fn run<'a, T: Real, const L: usize>(left: [&'a Panel; L], right: Lookup<'a>, weights: Weights<'a>, out: &mut [f64]) {
+    fn run<'a, T: Real, const L: usize>(
+        left: [&'a Panel; L],
+        right: Lookup<'a>,
+        weights: Weights<'a>,
+        out: &mut [f64],
+    ) {
         let cut = Cut::of(left[0]);
         let mut partial = partial_sums(cut, out.len() / cut.width);
         let left = left.map(|panel| panel.values::<T>());

@@ -81,7 +81,9 @@ impl Csr {
         let mut ids = [self.ghost_ids(), other.ghost_ids()].concat();
         ids.sort_unstable();
         ids.dedup();
-        let common = |m: &Self, j: usize| if j < cols { j } else { cols + ids.partition_point(|&id| id < m.ghost_ids()[j - cols]) };
+        let common = |m: &Self, j: usize| {
+            if j < cols { j } else { cols + ids.partition_point(|&id| id < m.ghost_ids()[j - cols]) }
+        };
         let sum = Self::from_rows(self.rows(), cols, |i| {
             let mut left = self.row(i).map(|(j, value)| (common(self, j), value)).peekable();
             let mut right = other.row(i).map(|(j, value)| (common(other, j), factor * value)).peekable();
@@ -125,7 +127,8 @@ impl Csr {
         let mut ids = Vec::new();
         if self.halo.is_some() {
             let first = world::offsets(columns.len())[world::rank()];
-            let mine = memory::collect(position.iter().map(|&k| if k == NONE { u64::MAX } else { first + u64::from(k) }));
+            let mine =
+                memory::collect(position.iter().map(|&k| if k == NONE { u64::MAX } else { first + u64::from(k) }));
             ids = self.with_ghosts(&mine)[self.cols..].to_vec();
             position.extend((columns.len() as u32..).zip(&ids).map(|(k, &id)| if id == u64::MAX { NONE } else { k }));
         }

@@ -76,7 +76,11 @@ impl Csr {
     /// Builds a matrix in parallel from the entries of each row, which may come in any order but must be distinct.
     ///
     /// `row` is called twice, to count and to fill, so nothing is held beside the result.
-    pub fn from_rows<I: Iterator<Item = (usize, f64)>>(rows: usize, cols: usize, row: impl Fn(usize) -> I + Sync) -> Self {
+    pub fn from_rows<I: Iterator<Item = (usize, f64)>>(
+        rows: usize,
+        cols: usize,
+        row: impl Fn(usize) -> I + Sync,
+    ) -> Self {
         let lengths = parallel::tabulate(rows + 1, |i| if i == 0 { 0 } else { row(i - 1).count() });
         let mut matrix = Self::with_lengths(cols, lengths);
         matrix.rewrite_rows(|i, idx, val| {
@@ -99,7 +103,8 @@ impl Csr {
             let (sink, k) = (&sinks[i / size], i % size);
             (sink, if k == 0 { 0 } else { sink.ends[k - 1] }..sink.ends[k])
         };
-        let mut matrix = Self::with_lengths(cols, parallel::tabulate(rows + 1, |i| if i == 0 { 0 } else { span(i - 1).1.len() }));
+        let mut matrix =
+            Self::with_lengths(cols, parallel::tabulate(rows + 1, |i| if i == 0 { 0 } else { span(i - 1).1.len() }));
         matrix.rewrite_rows(|i, idx, val| {
             let (sink, span) = span(i);
             idx.copy_from_slice(&sink.idx[span.clone()]);
