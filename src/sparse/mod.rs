@@ -1,11 +1,10 @@
 //! Sparse matrices: import, algebra, orderings and files.
 
+mod algebra;
 pub mod columns;
 mod csr;
-pub mod import;
-mod algebra;
-mod csr;
 mod halo;
+pub mod import;
 mod multiplier;
 
 pub use algebra::{Accumulator, positions};
