@@ -9,3 +9,4 @@ mod system;
 pub use error::{Error, Status};
 pub use matrix::Matrix;
 pub use sparse::import::{Flags, Index};
+pub use sparse::market::{array_shape, read_array, write_array};

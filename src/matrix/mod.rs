@@ -2,6 +2,7 @@
 
 mod blocks;
 mod entries;
+mod file;
 mod notes;
 
 use std::sync::{Arc, Mutex};
@@ -136,10 +137,9 @@ impl Matrix {
         guest::protect(|| {
             let (rows, csr) = (self.rows(), self.entries.snapshot().csr);
             let mut x = columns::split("x", self.cols(), nrhs, x, ldx)?;
-            let len = import::require_len("y", y, columns::extent("y", rows, nrhs, ldy)?)?.len();
-            for y in y[..len].chunks_mut(ldy.max(1)) {
+            for y in columns::split_mut("y", rows, nrhs, y, ldy)? {
                 let x = x.next().unwrap_or_default();
-                y[..rows].fill(0.0);
+                y.fill(0.0);
                 if let Some(Implicit { order, multiply, .. }) = &self.entries.implicit {
                     guest::in_host(|| multiply(1, &x[..*order], &mut y[..*order]))?;
                 }

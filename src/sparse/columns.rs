@@ -25,3 +25,15 @@ pub fn split<'a>(
 ) -> Result<impl Iterator<Item = &'a [f64]> + Clone + use<'a>> {
     Ok(require_len(name, items, extent(name, rows, count, ld)?)?.chunks(ld.max(1)).map(move |column| &column[..rows]))
 }
+
+/// Like [`split`], for an array that is written.
+pub fn split_mut<'a>(
+    name: &str,
+    rows: usize,
+    count: usize,
+    items: &'a mut [f64],
+    ld: usize,
+) -> Result<impl Iterator<Item = &'a mut [f64]> + use<'a>> {
+    let len = require_len(name, items, extent(name, rows, count, ld)?)?.len();
+    Ok(items[..len].chunks_mut(ld.max(1)).map(move |column| &mut column[..rows]))
+}

@@ -5,6 +5,7 @@ pub mod columns;
 mod csr;
 mod halo;
 pub mod import;
+pub mod market;
 mod multiplier;
 
 pub use algebra::{Accumulator, positions};

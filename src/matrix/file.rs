@@ -1,0 +1,27 @@
+//! Matrices in Matrix Market files.
+
+use std::path::Path;
+
+use super::Matrix;
+use crate::error::{Result, refuse};
+use crate::kernel::guest;
+use crate::sparse::market;
+use crate::system::Input;
+
+impl Matrix {
+    /// Reads a real, integer or pattern Matrix Market file, which may be compressed with gzip.
+    ///
+    /// [`Self::set_values`] then takes the values in the order of [`Self::for_each_entry`].
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let k = guest::protect(|| market::read_matrix(path.as_ref()))?.into();
+        Ok(Self::from_input(Input { k, base: 1, ..Input::default() }))
+    }
+
+    /// Writes a Matrix Market file that reads back bit for bit, compressed if the name ends in `.gz`.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        if self.entries.implicit.is_some() {
+            refuse!(Unsupported, "a matrix that is known only through a callback cannot be written");
+        }
+        guest::protect(|| market::write_matrix(path.as_ref(), &self.entries.snapshot().csr))
+    }
+}
