@@ -66,28 +66,32 @@ impl Status {
     pub fn code(self) -> i32 {
         self as i32
     }
+
+    pub(crate) fn text(self) -> &'static std::ffi::CStr {
+        match self {
+            Self::Ok => c"converged",
+            Self::IterationLimit => c"iteration limit",
+            Self::Stagnated => c"stagnated",
+            Self::Breakdown => c"breakdown",
+            Self::Inconsistent => c"inconsistent",
+            Self::NotFinite => c"not finite",
+            Self::Stopped => c"stopped",
+            Self::BadArgument => c"bad argument",
+            Self::BadOption => c"bad option",
+            Self::Unsupported => c"unsupported",
+            Self::OutOfMemory => c"out of memory",
+            Self::Busy => c"busy",
+            Self::CallbackFailed => c"callback failed",
+            Self::BadFile => c"bad file",
+            Self::SetupFailed => c"set-up failed",
+            Self::Internal => c"internal error",
+        }
+    }
 }
 
 impl std::fmt::Display for Status {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(match self {
-            Self::Ok => "converged",
-            Self::IterationLimit => "iteration limit",
-            Self::Stagnated => "stagnated",
-            Self::Breakdown => "breakdown",
-            Self::Inconsistent => "inconsistent",
-            Self::NotFinite => "not finite",
-            Self::Stopped => "stopped",
-            Self::BadArgument => "bad argument",
-            Self::BadOption => "bad option",
-            Self::Unsupported => "unsupported",
-            Self::OutOfMemory => "out of memory",
-            Self::Busy => "busy",
-            Self::CallbackFailed => "callback failed",
-            Self::BadFile => "bad file",
-            Self::SetupFailed => "set-up failed",
-            Self::Internal => "internal error",
-        })
+        f.pad(&self.text().to_string_lossy())
     }
 }
 

@@ -24,14 +24,11 @@ impl Matrix {
     /// The matrix and all that is said of it, as they are now. Call it under [`guest::protect`].
     pub(crate) fn input(&self) -> Input {
         let Notes { known: mut input, attached } = lock(&self.notes).clone();
-        let mut version = input.values_version;
-        let mut current = |entries: &Entries| {
-            let snapshot = entries.snapshot();
-            version = version.max(snapshot.version);
-            snapshot.csr
-        };
-        input.k = current(&self.entries);
-        [input.schur, input.q, input.g, input.lambda] = attached.map(|link| link.as_deref().map(&mut current));
+        let (k, attached) = (self.entries.snapshot(), attached.map(|link| link.map(|entries| entries.snapshot())));
+        let version =
+            attached.iter().flatten().fold(k.version.max(input.values_version), |v, link| v.max(link.version));
+        input.k = k.csr;
+        [input.schur, input.q, input.g, input.lambda] = attached.map(|link| link.map(|snapshot| snapshot.csr));
         Input { implicit: self.entries.implicit.clone(), base: self.entries.base(), values_version: version, ..input }
     }
 

@@ -44,7 +44,7 @@ impl Flags {
     /// An element's unknown numbered below the first row is prescribed: its row and column are left out.
     pub const SKIP_FIXED: Self = Self(8);
 
-    pub(crate) fn from_bits(bits: i32) -> Self {
+    pub(crate) const fn from_bits(bits: i32) -> Self {
         Self(bits)
     }
 
