@@ -1,6 +1,7 @@
 //! Sparse saddle point systems with many right-hand sides.
 
 mod error;
+mod inner;
 mod kernel;
 mod matrix;
 mod sparse;

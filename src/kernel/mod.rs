@@ -15,6 +15,7 @@ mod schedule;
 pub mod simd;
 mod space;
 mod team;
+pub mod trapezoid;
 mod vector;
 pub mod world;
 
