@@ -1,11 +1,19 @@
 //! The one interface of matrices, preconditioners, inner solvers and callbacks.
 
 use super::{Panel, Precision};
-use crate::error::Result;
+use crate::error::{Result, refuse};
 
 pub trait Operator: Send + Sync {
     /// Overwrites `y` with the image of `x`. Both have the same width and the same precision, which may be either.
     fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()>;
+
+    /// The same with the transpose, which only BiCG asks for.
+    fn apply_transposed(&self, _x: &Panel, _y: &mut Panel) -> Result<()> {
+        refuse!(
+            Unsupported,
+            "bicg needs the transposes of the matrix and of the preconditioner, and one of them has none; use bicgstab or gpbicg"
+        )
+    }
 
     /// `r = b − A x`.
     fn residual(&self, b: &Panel, x: &Panel, r: &mut Panel) -> Result<()> {
@@ -28,6 +36,10 @@ impl Operator for Identity {
     fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()> {
         y.copy_from(x);
         Ok(())
+    }
+
+    fn apply_transposed(&self, x: &Panel, y: &mut Panel) -> Result<()> {
+        self.apply(x, y)
     }
 }
 

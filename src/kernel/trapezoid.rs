@@ -1,5 +1,6 @@
 //! Dense kernels of a multifrontal factor: one front's share of a triangular solve, for all columns of a panel.
 
+use super::Direction;
 use super::simd::{Kernel, dispatch};
 
 /// The first `pivots` columns of a unit lower triangular matrix of order `order`, packed from the diagonal down.
@@ -76,21 +77,9 @@ impl<'a> Trapezoid<'a> {
         }
     }
 
-    /// `y ← D⁻¹ L⁻¹ y` on the listed rows of a panel of this width.
-    pub fn forward(self, rows: &[u32], y: &mut [f64], width: usize, work: &mut [f64]) {
-        dispatch(Solve { factor: self, unknowns: rows, source: None, x: y, width, work });
-    }
-
-    /// Solves with the transpose for the pivots' `unknowns` in `x`. Their right-hand sides are the `rows` of `y`.
-    pub fn backward(
-        self,
-        (rows, y): (&[u32], &[f64]),
-        unknowns: &[u32],
-        x: &mut [f64],
-        width: usize,
-        work: &mut [f64],
-    ) {
-        dispatch(Solve { factor: self, unknowns, source: Some((rows, y)), x, width, work });
+    /// On the listed rows of a panel of this width, `x ← D⁻¹ L⁻¹ x` going forward and `x ← L⁻ᵀ x` going backward.
+    pub fn solve(self, direction: Direction, rows: &[u32], x: &mut [f64], width: usize, work: &mut [f64]) {
+        dispatch(Solve { factor: self, forward: direction == Direction::Forward, rows, x, width, work });
     }
 }
 
@@ -105,9 +94,8 @@ fn less<const W: usize, const FMA: bool>(mut sum: [f64; W], entry: f64, x: [f64;
 
 struct Solve<'a> {
     factor: Trapezoid<'a>,
-    unknowns: &'a [u32],
-    /// Present in the backward solve.
-    source: Option<(&'a [u32], &'a [f64])>,
+    forward: bool,
+    rows: &'a [u32],
     x: &'a mut [f64],
     width: usize,
     work: &'a mut [f64],
@@ -117,17 +105,14 @@ impl Solve<'_> {
     /// Takes `W` columns from `first` on, and returns `W`.
     #[inline(always)]
     fn strip<const W: usize, const FMA: bool>(&mut self, first: usize) -> usize {
-        let Self { factor, unknowns, source, width, .. } = *self;
+        let Self { factor, forward, rows, width, .. } = *self;
         let (pivots, grouped) = (factor.pivots, factor.pivots / GROUP * GROUP);
         let t = &mut self.work.as_chunks_mut::<W>().0[..factor.order];
         let at = |row: u32| row as usize * width + first;
-        for (i, t) in t.iter_mut().enumerate() {
-            t.copy_from_slice(match source {
-                Some((rows, y)) if i < pivots => &y[at(rows[i])..][..W],
-                _ => &self.x[at(unknowns[i])..][..W],
-            });
+        for (t, &row) in t.iter_mut().zip(rows) {
+            t.copy_from_slice(&self.x[at(row)..][..W]);
         }
-        if source.is_none() {
+        if forward {
             for group in 0..grouped / GROUP {
                 factor.eliminate::<W, GROUP, FMA>(group * GROUP, t);
             }
@@ -142,8 +127,8 @@ impl Solve<'_> {
                 factor.substitute::<W, GROUP, FMA>(group * GROUP, t);
             }
         }
-        let changed = if source.is_none() { factor.order } else { pivots };
-        for (t, &row) in t[..changed].iter().zip(unknowns) {
+        let changed = if forward { factor.order } else { pivots };
+        for (t, &row) in t[..changed].iter().zip(rows) {
             self.x[at(row)..][..W].copy_from_slice(t);
         }
         W

@@ -4,6 +4,7 @@
 //! measures the factor, and decides on iterative refinement or on another attempt with stricter pivoting.
 
 mod equilibrate;
+mod factors;
 mod front;
 mod multifrontal;
 mod ordering;
@@ -14,8 +15,8 @@ mod tests;
 use std::sync::Arc;
 
 use self::equilibrate::Scaling;
+use self::factors::Factors;
 use self::front::Pivoting;
-use self::multifrontal::Factors;
 pub use self::ordering::Ordering;
 pub use self::symbolic::{Cost, SymbolicCache};
 use crate::error::{Result, refuse};
@@ -93,12 +94,7 @@ impl Direct {
     }
 
     fn substitute(&self, b: &Panel, x: &mut Panel) {
-        let (width, b, Scaling { rows, columns, .. }) = (b.width(), b.values::<f64>(), &self.scaling);
-        let mut y = x.like();
-        y.fill_rows(|i, row| row.iter_mut().zip(&b[i * width..]).for_each(|(y, b)| *y = rows[i] * b));
-        self.factors.solve(&mut y, x);
-        let scaled = x.values_mut::<f64>().chunks_exact_mut(width).zip(columns);
-        scaled.for_each(|(row, factor)| row.iter_mut().for_each(|x| *x *= factor));
+        self.factors.solve(&self.scaling, false, b, x);
     }
 
     /// One step of iterative refinement.
@@ -140,6 +136,13 @@ impl Operator for Direct {
         in_precision(Precision::Double, b, x, |b, x| {
             self.substitute(b, x);
             (0..self.refinements).for_each(|_| self.improve(b, x));
+            Ok(())
+        })
+    }
+
+    fn apply_transposed(&self, b: &Panel, x: &mut Panel) -> Result<()> {
+        in_precision(Precision::Double, b, x, |b, x| {
+            self.factors.solve(&self.scaling, true, b, x);
             Ok(())
         })
     }

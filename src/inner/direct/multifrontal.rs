@@ -7,35 +7,13 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use faer::Par;
 
 use super::equilibrate::Scaling;
+use super::factors::{Branch, Factors};
 use super::front::{Front, Pivoting};
 use super::symbolic::Symbolic;
 use crate::error::{Result, refuse};
-use crate::kernel::trapezoid::{STRIP, Trapezoid};
-use crate::kernel::{Panel, Precision, memory, parallel};
+use crate::kernel::trapezoid::Trapezoid;
+use crate::kernel::{memory, parallel};
 use crate::sparse::{Csr, NONE};
-
-/// The factors of some fronts, packed in their order of elimination. A symmetric one has no `columns` or `upper`.
-#[derive(Default)]
-struct Branch {
-    /// The order and the pivots of each front.
-    shapes: Vec<(u32, u32)>,
-    rows: Vec<u32>,
-    columns: Vec<u32>,
-    lower: Vec<f64>,
-    upper: Vec<f64>,
-    delayed: usize,
-    null: usize,
-}
-
-pub struct Factors {
-    /// Groups of independent subtrees, and last the trunk that joins them.
-    branches: Vec<Branch>,
-    largest_front: usize,
-    pub symmetric: bool,
-    pub entries: usize,
-    pub delayed: usize,
-    pub null: usize,
-}
 
 /// What a front leaves to its parent: the delayed rows and columns followed by its border.
 struct Contribution {
@@ -104,19 +82,11 @@ impl Input<'_> {
             branches.push(branch);
             left.into_iter().for_each(|(parent, parts)| waiting.entry(parent).or_default().extend(parts));
         }
-        if !trunk.is_empty() {
-            let par = |threads: usize| if threads > 1 { Par::rayon(threads) } else { Par::Seq };
-            branches.push(parallel::install(|threads| self.branch(&trunk, &mut waiting, &claim, par(threads)))?);
-        }
-        let total = |count: fn(&Branch) -> usize| branches.iter().map(count).sum();
-        Ok(Factors {
-            largest_front: branches.iter().flat_map(|b| &b.shapes).map(|shape| shape.0 as usize).max().unwrap_or(0),
-            symmetric,
-            entries: total(|branch| branch.lower.len() + branch.upper.len()),
-            delayed: total(|branch| branch.delayed),
-            null: total(|branch| branch.null),
-            branches,
-        })
+        let mut finish = |par: Par| self.branch(&trunk, &mut waiting, &claim, par);
+        let par = |threads: usize| if threads > 1 { Par::rayon(threads) } else { Par::Seq };
+        let trunk = if trunk.is_empty() { finish(Par::Seq) } else { parallel::install(|threads| finish(par(threads))) };
+        branches.insert(0, trunk?);
+        Ok(Factors::new(self.a.rows(), branches))
     }
 
     /// Groups of supernodes that can be factored side by side, and the rest.
@@ -146,12 +116,10 @@ impl Input<'_> {
         claim: &(dyn Fn(usize) -> std::result::Result<(), Failure> + Sync),
         par: Par,
     ) -> std::result::Result<Branch, Failure> {
-        let (tree, mut branch, mut front) = (self.symbolic, Branch::default(), Front::default());
+        let (tree, mut front) = (self.symbolic, Front::default());
         front.pivoting = self.pivoting;
         let (triangles, mut places) = (if front.symmetric() { 1 } else { 2 }, Vec::new());
-        let expected = supernodes.iter().map(|&s| tree.entries(s as usize)).sum();
-        branch.lower = memory::with_capacity(expected);
-        branch.upper = memory::with_capacity(expected * (triangles - 1));
+        let mut branch = Branch::new(triangles, supernodes.iter().map(|&s| tree.entries(s as usize)).sum());
         // The dense products allocate their packing buffers.
         memory::ensure(32 << 20);
         for &s in supernodes {
@@ -229,63 +197,5 @@ impl Contribution {
         (k..m).for_each(|j| values.extend_from_slice(&front.values[j * m..][front.top(j, k)..m]));
         let (rows, columns) = (front.rows[k..front.summed].to_vec(), front.columns[k..front.summed].to_vec());
         Self { supernode, unknowns, rows, columns, values }
-    }
-}
-
-impl Branch {
-    fn store(&mut self, front: &Front) {
-        let (m, pivots) = (front.order(), front.pivots);
-        self.delayed += front.summed - pivots;
-        self.null += front.null;
-        if pivots == 0 {
-            return;
-        }
-        memory::push(&mut self.shapes, (m as u32, pivots as u32));
-        memory::reserve(&mut self.rows, m);
-        self.rows.extend_from_slice(&front.rows);
-        memory::reserve(&mut self.lower, Trapezoid::len(m, pivots));
-        for k in 0..pivots {
-            let inverse = 1.0 / front.values[k * m + k];
-            self.lower.push(inverse);
-            self.lower.extend(front.values[k * m..][k + 1..m].iter().map(|entry| inverse * entry));
-        }
-        if !front.symmetric() {
-            memory::reserve(&mut self.columns, m);
-            self.columns.extend_from_slice(&front.columns);
-            memory::reserve(&mut self.upper, Trapezoid::len(m, pivots));
-            (0..pivots).for_each(|k| self.upper.extend_from_slice(&front.upper[k * m..][k..m]));
-        }
-    }
-
-    fn forward(&self, y: &mut [f64], width: usize, work: &mut [f64]) {
-        let (mut rows, mut values) = (&self.rows[..], &self.lower[..]);
-        for &(order, pivots) in &self.shapes {
-            let (order, pivots) = (order as usize, pivots as usize);
-            Trapezoid { order, pivots, values }.forward(rows, y, width, work);
-            (rows, values) = (&rows[order..], &values[Trapezoid::len(order, pivots)..]);
-        }
-    }
-
-    fn backward(&self, y: &[f64], x: &mut [f64], width: usize, work: &mut [f64]) {
-        let (columns, upper) =
-            if self.upper.is_empty() { (&self.rows, &self.lower) } else { (&self.columns, &self.upper) };
-        let (mut index, mut entry) = (columns.len(), upper.len());
-        for &(order, pivots) in self.shapes.iter().rev() {
-            let (order, pivots) = (order as usize, pivots as usize);
-            (index, entry) = (index - order, entry - Trapezoid::len(order, pivots));
-            let factor = Trapezoid { order, pivots, values: &upper[entry..] };
-            factor.backward((&self.rows[index..], y), &columns[index..], x, width, work);
-        }
-    }
-}
-
-impl Factors {
-    /// Solves the equilibrated system for `x`, and spoils its right-hand side `y`.
-    pub fn solve(&self, y: &mut Panel, x: &mut Panel) {
-        let (width, y, x) = (y.width(), y.values_mut::<f64>(), x.values_mut::<f64>());
-        let mut work = Panel::scratch(self.largest_front, STRIP, Precision::Double);
-        let work = work.values_mut();
-        self.branches.iter().for_each(|branch| branch.forward(y, width, work));
-        self.branches.iter().rev().for_each(|branch| branch.backward(y, x, width, work));
     }
 }

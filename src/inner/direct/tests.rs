@@ -32,6 +32,17 @@ fn every_ordering_and_pivoting_solves_on_two_threads() {
 }
 
 #[test]
+fn threads_change_no_bit_of_a_solve_and_the_transpose_solves_too() {
+    let a = convected(&laplacian(90, 0.1), 30.0);
+    let (direct, b) = (factored(&a), Panel::from_fn(a.rows(), 4, random));
+    let threaded = Context::new(2, None).enter(|| Ok(direct.image(&b)?.values::<f64>().to_vec())).unwrap();
+    assert!(threaded == direct.image(&b).unwrap().values::<f64>());
+    let mut x = b.like();
+    direct.apply_transposed(&b, &mut x).unwrap();
+    assert!(Multiplier::new(a.transpose()).added_to(&b, -1.0, &x).values::<f64>().iter().all(|r| r.abs() < 1e-8));
+}
+
+#[test]
 fn singular_matrices_give_bounded_solutions_and_their_nullity() {
     let (g, empty) = (gradient(9), Csr::zero(3, 3));
     let cases = [
