@@ -1,0 +1,52 @@
+C     AN OLD PROGRAM WITH ITS SOLVER CALL SWAPPED. IT USES NO MODULE.
+C
+C     A BAR OF NEL ELEMENTS IS HELD AT BOTH ENDS BY LAGRANGE MULTIPLIERS.
+C     LOAD CASE 1 PULLS THE RIGHT END OUT BY 1. CASE 2 IS A UNIFORM LOAD.
+      PROGRAM BAR
+      IMPLICIT DOUBLE PRECISION (A-H,O-Z)
+      PARAMETER (NEL=100, NN=NEL+1, N=NN+2, LD=200)
+      DIMENSION IA(N+1), JA(2*N), A(2*N), B(LD,2)
+      CHARACTER MSG*200
+C
+C     THE UPPER TRIANGLE BY ROWS, AND THE LOADS
+      H = 1D0/NEL
+      NZ = 0
+      DO 10 I = 1, N
+         IA(I) = NZ + 1
+         B(I,1) = 0D0
+         B(I,2) = 0D0
+         IF (I .GT. NN) GO TO 10
+         W = 1D0
+         IF (I .EQ. 1 .OR. I .EQ. NN) W = 0.5D0
+         CALL PUT(NZ, JA, A, I, 2D0*W/H)
+         IF (I .LT. NN) CALL PUT(NZ, JA, A, I+1, -1D0/H)
+         IF (I .EQ. 1) CALL PUT(NZ, JA, A, NN+1, 1D0)
+         IF (I .EQ. NN) CALL PUT(NZ, JA, A, NN+2, 1D0)
+         B(I,2) = W*H
+   10 CONTINUE
+      IA(N+1) = NZ + 1
+      B(N,1) = 1D0
+C
+C     THE OLD CALL, WHICH OVERWROTE B WITH THE SOLUTION:
+C     CALL SYMSOL(N, IA, JA, A, 2, B, LD, WORK, LWORK, INFO)
+C     THE NEW ONE. FLAGS 1 + 2 SAY: INDICES FROM 1, ONE TRIANGLE.
+      CALL SADDLE_F77_SOLVE_CSR(N, IA, JA, A, 1 + 2, 'RTOL=1E-10',
+     &                          2, B, LD, B, LD, INFO)
+      IF (INFO .NE. 0) THEN
+         CALL SADDLE_F77_LAST_ERROR(MSG)
+         WRITE (*,*) MSG
+         STOP 1
+      END IF
+C
+      MID = NEL/2 + 1
+      WRITE (*,'(A,2F9.5)') ' MIDPOINT MOVES BY', B(MID,1), B(MID,2)
+      IF (ABS(B(MID,1)-0.5D0) + ABS(B(MID,2)-0.125D0) .GT. 1D-7) STOP 2
+      END
+C
+      SUBROUTINE PUT(NZ, JA, A, J, V)
+      DOUBLE PRECISION A(*), V
+      DIMENSION JA(*)
+      NZ = NZ + 1
+      JA(NZ) = J
+      A(NZ) = V
+      END

@@ -1,0 +1,958 @@
+!> libsaddle for Fortran: sparse saddle point systems with many right-hand sides.
+!> SPDX-License-Identifier: MIT OR Apache-2.0
+!>
+!> Compile this file with your program and link with -lsaddle. The calls are those of saddle.h, which describes them.
+!> Here a scalar integer may have 4 or 8 bytes, as may a matrix's two index arrays together; dense arrays have rank 1
+!> or 2, may be sections, and bring their own sizes; and strings are Fortran's, without their trailing blanks.
+module saddle
+  use, intrinsic :: iso_c_binding, only: i4 => c_int32_t, i8 => c_int64_t, dp => c_double, c_char, c_f_pointer, &
+      c_funloc, c_funptr, c_loc, c_null_char, c_null_funptr, c_null_ptr, c_ptr, c_size_t
+  implicit none
+  private
+
+  public :: saddle_apply_fn, saddle_monitor_fn, saddle_matrix_from_csr, saddle_matrix_from_csc, &
+      saddle_matrix_from_coo, saddle_matrix_from_elements, saddle_matrix_from_blocks, &
+      saddle_matrix_from_double_blocks, saddle_matrix_from_callback, saddle_matrix_read, saddle_matrix_write, &
+      saddle_matrix_set_values, saddle_matrix_set_fields, saddle_matrix_attach, saddle_matrix_set_null_vectors, &
+      saddle_matrix_set_near_null_vectors, saddle_matrix_rows, saddle_matrix_cols, saddle_matrix_multiply, &
+      saddle_matrix_free, saddle_precond_create, saddle_precond_from_callback, saddle_precond_apply, &
+      saddle_precond_free, saddle_solver_create, saddle_solver_set_precond, saddle_solver_set_monitor, &
+      saddle_solver_setup, saddle_solver_solve, saddle_solver_solve_transposed, saddle_solver_iterations, &
+      saddle_solver_inner_iterations, saddle_solver_columns, saddle_solver_history, saddle_solver_seconds, &
+      saddle_solver_report, saddle_solver_free, saddle_solve_csr, saddle_array_shape, saddle_array_read, &
+      saddle_array_write, saddle_last_error, saddle_set_last_error, saddle_status_text, saddle_version
+
+  integer, parameter, public :: SADDLE_ONE_BASED = 1
+  integer, parameter, public :: SADDLE_SYMMETRIC = 2
+  integer, parameter, public :: SADDLE_ROW_MAJOR = 4
+  integer, parameter, public :: SADDLE_SKIP_FIXED = 8
+  integer, parameter, public :: SADDLE_OK = 0
+  integer, parameter, public :: SADDLE_ITERATION_LIMIT = 1
+  integer, parameter, public :: SADDLE_STAGNATED = 2
+  integer, parameter, public :: SADDLE_BREAKDOWN = 3
+  integer, parameter, public :: SADDLE_INCONSISTENT = 4
+  integer, parameter, public :: SADDLE_NOT_FINITE = 5
+  integer, parameter, public :: SADDLE_STOPPED = 6
+  integer, parameter, public :: SADDLE_BAD_ARGUMENT = -1
+  integer, parameter, public :: SADDLE_BAD_OPTION = -2
+  integer, parameter, public :: SADDLE_UNSUPPORTED = -3
+  integer, parameter, public :: SADDLE_OUT_OF_MEMORY = -4
+  integer, parameter, public :: SADDLE_BUSY = -5
+  integer, parameter, public :: SADDLE_CALLBACK_FAILED = -6
+  integer, parameter, public :: SADDLE_BAD_FILE = -7
+  integer, parameter, public :: SADDLE_SETUP_FAILED = -8
+  integer, parameter, public :: SADDLE_INTERNAL = -9
+
+  type, public :: saddle_matrix
+    type(c_ptr) :: ptr = c_null_ptr
+  end type
+
+  type, public :: saddle_precond
+    type(c_ptr) :: ptr = c_null_ptr
+  end type
+
+  type, public :: saddle_solver
+    type(c_ptr) :: ptr = c_null_ptr
+  end type
+
+  ! A callback returns 0 to go on, a positive number to stop and a negative one if it failed.
+  abstract interface
+    !> Sets y = F x.
+    integer(i4) function saddle_apply_fn(context, rows, nrhs, x, y) bind(C)
+      import
+      type(c_ptr), value :: context
+      integer(i8), value :: rows, nrhs
+      real(dp), intent(in) :: x(rows, nrhs)
+      real(dp), intent(out) :: y(rows, nrhs)
+    end function
+    !> Hears of each step, with an estimate of the worst column's relative residual.
+    integer(i4) function saddle_monitor_fn(context, step, residual) bind(C)
+      import
+      type(c_ptr), value :: context
+      integer(i8), value :: step
+      real(dp), value :: residual
+    end function
+    integer(i4) function c_map(handle, nrhs, input, ld_input, output, ld_output) bind(C)
+      import
+      type(c_ptr), value :: handle, input, output
+      integer(i8), value :: nrhs, ld_input, ld_output
+    end function
+  end interface
+
+  interface saddle_matrix_from_csr
+    module procedure from_csr_32, from_csr_64
+  end interface
+  interface saddle_matrix_from_csc
+    module procedure from_csc_32, from_csc_64
+  end interface
+  interface saddle_matrix_from_coo
+    module procedure from_coo_32, from_coo_64
+  end interface
+  interface saddle_matrix_from_elements
+    module procedure from_elements_32, from_elements_64
+  end interface
+  interface saddle_matrix_from_blocks
+    module procedure from_blocks, from_blocks_without_c
+  end interface
+  interface saddle_matrix_set_fields
+    module procedure set_fields_32, set_fields_64
+  end interface
+  interface saddle_matrix_set_null_vectors
+    module procedure set_null_vectors_1, set_null_vectors_2
+  end interface
+  interface saddle_matrix_set_near_null_vectors
+    module procedure set_near_null_vectors_1, set_near_null_vectors_2
+  end interface
+  interface saddle_matrix_multiply
+    module procedure multiply_1, multiply_2
+  end interface
+  interface saddle_precond_apply
+    module procedure apply_1, apply_2
+  end interface
+  interface saddle_solver_set_monitor
+    module procedure set_monitor, remove_monitor
+  end interface
+  interface saddle_solver_solve
+    module procedure solve_1, solve_2, solve_in_place_1, solve_in_place_2, solve_as_in_c_1, solve_as_in_c_2
+  end interface
+  interface saddle_solver_solve_transposed
+    module procedure solve_transposed_1, solve_transposed_2
+  end interface
+  interface saddle_solve_csr
+    module procedure solve_csr_32_1, solve_csr_32_2, solve_csr_64_1, solve_csr_64_2
+  end interface
+  interface saddle_array_read
+    module procedure array_read_1, array_read_2
+  end interface
+  interface saddle_array_write
+    module procedure array_write_1, array_write_2
+  end interface
+
+  procedure(c_map), bind(C, name="saddle_matrix_multiply") :: c_matrix_multiply
+  procedure(c_map), bind(C, name="saddle_precond_apply") :: c_precond_apply
+  procedure(c_map), bind(C, name="saddle_solver_solve") :: c_solver_solve
+  procedure(c_map), bind(C, name="saddle_solver_solve_transposed") :: c_solver_solve_transposed
+
+  interface
+    type(c_ptr) function c_last_error() bind(C, name="saddle_last_error")
+      import
+    end function
+    subroutine c_set_last_error(message) bind(C, name="saddle_set_last_error")
+      import
+      character(kind=c_char), intent(in) :: message(*)
+    end subroutine
+    type(c_ptr) function c_status_text(status) bind(C, name="saddle_status_text")
+      import
+      integer(i4), value :: status
+    end function
+    type(c_ptr) function c_version() bind(C, name="saddle_version")
+      import
+    end function
+    integer(i4) function c_matrix_from_csr(rows, cols, row_ptr, col_idx, values, flags, out) &
+        bind(C, name="saddle_matrix_from_csr")
+      import
+      integer(i4), value :: rows, cols, flags
+      integer(i4), intent(in) :: row_ptr(*), col_idx(*)
+      real(dp), intent(in) :: values(*)
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_csr64(rows, cols, row_ptr, col_idx, values, flags, out) &
+        bind(C, name="saddle_matrix_from_csr64")
+      import
+      integer(i8), value :: rows, cols
+      integer(i8), intent(in) :: row_ptr(*), col_idx(*)
+      real(dp), intent(in) :: values(*)
+      integer(i4), value :: flags
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_csc(rows, cols, col_ptr, row_idx, values, flags, out) &
+        bind(C, name="saddle_matrix_from_csc")
+      import
+      integer(i4), value :: rows, cols, flags
+      integer(i4), intent(in) :: col_ptr(*), row_idx(*)
+      real(dp), intent(in) :: values(*)
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_csc64(rows, cols, col_ptr, row_idx, values, flags, out) &
+        bind(C, name="saddle_matrix_from_csc64")
+      import
+      integer(i8), value :: rows, cols
+      integer(i8), intent(in) :: col_ptr(*), row_idx(*)
+      real(dp), intent(in) :: values(*)
+      integer(i4), value :: flags
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_coo(rows, cols, entries, row_idx, col_idx, values, flags, out) &
+        bind(C, name="saddle_matrix_from_coo")
+      import
+      integer(i4), value :: rows, cols, flags
+      integer(i8), value :: entries
+      integer(i4), intent(in) :: row_idx(*), col_idx(*)
+      real(dp), intent(in) :: values(*)
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_coo64(rows, cols, entries, row_idx, col_idx, values, flags, out) &
+        bind(C, name="saddle_matrix_from_coo64")
+      import
+      integer(i8), value :: rows, cols, entries
+      integer(i8), intent(in) :: row_idx(*), col_idx(*)
+      real(dp), intent(in) :: values(*)
+      integer(i4), value :: flags
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_elements(rows, elements, element_ptr, unknowns, values, flags, out) &
+        bind(C, name="saddle_matrix_from_elements")
+      import
+      integer(i4), value :: rows, elements, flags
+      integer(i4), intent(in) :: element_ptr(*), unknowns(*)
+      real(dp), intent(in) :: values(*)
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_elements64(rows, elements, element_ptr, unknowns, values, flags, out) &
+        bind(C, name="saddle_matrix_from_elements64")
+      import
+      integer(i8), value :: rows, elements
+      integer(i8), intent(in) :: element_ptr(*), unknowns(*)
+      real(dp), intent(in) :: values(*)
+      integer(i4), value :: flags
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_blocks(a, b, c, sign, out) bind(C, name="saddle_matrix_from_blocks")
+      import
+      type(c_ptr), value :: a, b, c
+      integer(i4), value :: sign
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_double_blocks(a, b, c, sign, out) &
+        bind(C, name="saddle_matrix_from_double_blocks")
+      import
+      type(c_ptr), value :: a, b, c
+      integer(i4), value :: sign
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_callback(rows, multiply, context, flags, out) &
+        bind(C, name="saddle_matrix_from_callback")
+      import
+      integer(i8), value :: rows
+      type(c_funptr), value :: multiply
+      type(c_ptr), value :: context
+      integer(i4), value :: flags
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_set_values(k, values) bind(C, name="saddle_matrix_set_values")
+      import
+      type(c_ptr), value :: k
+      real(dp), intent(in) :: values(*)
+    end function
+    integer(i4) function c_matrix_set_fields(k, field_of_row) bind(C, name="saddle_matrix_set_fields")
+      import
+      type(c_ptr), value :: k
+      integer(i4), intent(in) :: field_of_row(*)
+    end function
+    integer(i4) function c_matrix_set_fields64(k, field_of_row) bind(C, name="saddle_matrix_set_fields64")
+      import
+      type(c_ptr), value :: k
+      integer(i8), intent(in) :: field_of_row(*)
+    end function
+    integer(i4) function c_matrix_attach(k, role, other) bind(C, name="saddle_matrix_attach")
+      import
+      type(c_ptr), value :: k, other
+      character(kind=c_char), intent(in) :: role(*)
+    end function
+    integer(i4) function c_matrix_set_null_vectors(k, count, v, ldv) bind(C, name="saddle_matrix_set_null_vectors")
+      import
+      type(c_ptr), value :: k
+      integer(i8), value :: count, ldv
+      real(dp), intent(in) :: v(*)
+    end function
+    integer(i4) function c_matrix_set_near_null_vectors(k, count, v, ldv) &
+        bind(C, name="saddle_matrix_set_near_null_vectors")
+      import
+      type(c_ptr), value :: k
+      integer(i8), value :: count, ldv
+      real(dp), intent(in) :: v(*)
+    end function
+    integer(i8) function c_matrix_rows(k) bind(C, name="saddle_matrix_rows")
+      import
+      type(c_ptr), value :: k
+    end function
+    integer(i8) function c_matrix_cols(k) bind(C, name="saddle_matrix_cols")
+      import
+      type(c_ptr), value :: k
+    end function
+    subroutine c_matrix_free(k) bind(C, name="saddle_matrix_free")
+      import
+      type(c_ptr), value :: k
+    end subroutine
+    integer(i4) function c_solver_create(k, options, out) bind(C, name="saddle_solver_create")
+      import
+      type(c_ptr), value :: k
+      character(kind=c_char), intent(in) :: options(*)
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_solver_set_precond(s, p) bind(C, name="saddle_solver_set_precond")
+      import
+      type(c_ptr), value :: s, p
+    end function
+    integer(i4) function c_solver_set_monitor(s, monitor, context) bind(C, name="saddle_solver_set_monitor")
+      import
+      type(c_ptr), value :: s, context
+      type(c_funptr), value :: monitor
+    end function
+    integer(i4) function c_solver_setup(s, nrhs) bind(C, name="saddle_solver_setup")
+      import
+      type(c_ptr), value :: s
+      integer(i8), value :: nrhs
+    end function
+    subroutine c_solver_free(s) bind(C, name="saddle_solver_free")
+      import
+      type(c_ptr), value :: s
+    end subroutine
+    integer(i4) function c_solve_csr(rows, row_ptr, col_idx, values, flags, options, nrhs, b, ldb, x, ldx) &
+        bind(C, name="saddle_solve_csr")
+      import
+      integer(i4), value :: rows, flags
+      integer(i4), intent(in) :: row_ptr(*), col_idx(*)
+      real(dp), intent(in) :: values(*), b(*)
+      character(kind=c_char), intent(in) :: options(*)
+      integer(i8), value :: nrhs, ldb, ldx
+      real(dp), intent(inout) :: x(*)
+    end function
+    integer(i4) function c_solve_csr64(rows, row_ptr, col_idx, values, flags, options, nrhs, b, ldb, x, ldx) &
+        bind(C, name="saddle_solve_csr64")
+      import
+      integer(i8), value :: rows, nrhs, ldb, ldx
+      integer(i8), intent(in) :: row_ptr(*), col_idx(*)
+      real(dp), intent(in) :: values(*), b(*)
+      integer(i4), value :: flags
+      character(kind=c_char), intent(in) :: options(*)
+      real(dp), intent(inout) :: x(*)
+    end function
+    integer(i8) function c_solver_iterations(s) bind(C, name="saddle_solver_iterations")
+      import
+      type(c_ptr), value :: s
+    end function
+    integer(i8) function c_solver_inner_iterations(s) bind(C, name="saddle_solver_inner_iterations")
+      import
+      type(c_ptr), value :: s
+    end function
+    integer(i4) function c_solver_columns(s, nrhs, statuses, iterations, residuals) &
+        bind(C, name="saddle_solver_columns")
+      import
+      type(c_ptr), value :: s
+      integer(i8), value :: nrhs
+      integer(i4), intent(inout) :: statuses(*)
+      integer(i8), intent(inout) :: iterations(*)
+      real(dp), intent(inout) :: residuals(*)
+    end function
+    integer(i8) function c_solver_history(s, capacity, residuals) bind(C, name="saddle_solver_history")
+      import
+      type(c_ptr), value :: s
+      integer(i8), value :: capacity
+      real(dp), intent(inout) :: residuals(*)
+    end function
+    integer(i4) function c_solver_seconds(s, setup, solve) bind(C, name="saddle_solver_seconds")
+      import
+      type(c_ptr), value :: s
+      real(dp), intent(inout) :: setup, solve
+    end function
+    type(c_ptr) function c_solver_report(s, format) bind(C, name="saddle_solver_report")
+      import
+      type(c_ptr), value :: s
+      character(kind=c_char), intent(in) :: format(*)
+    end function
+    integer(i4) function c_precond_create(k, options, out) bind(C, name="saddle_precond_create")
+      import
+      type(c_ptr), value :: k
+      character(kind=c_char), intent(in) :: options(*)
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_precond_from_callback(rows, apply, context, out) &
+        bind(C, name="saddle_precond_from_callback")
+      import
+      integer(i8), value :: rows
+      type(c_funptr), value :: apply
+      type(c_ptr), value :: context
+      type(c_ptr), intent(out) :: out
+    end function
+    subroutine c_precond_free(p) bind(C, name="saddle_precond_free")
+      import
+      type(c_ptr), value :: p
+    end subroutine
+    integer(i4) function c_matrix_read(path, out) bind(C, name="saddle_matrix_read")
+      import
+      character(kind=c_char), intent(in) :: path(*)
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_write(k, path) bind(C, name="saddle_matrix_write")
+      import
+      type(c_ptr), value :: k
+      character(kind=c_char), intent(in) :: path(*)
+    end function
+    integer(i4) function c_array_shape(path, rows, cols) bind(C, name="saddle_array_shape")
+      import
+      character(kind=c_char), intent(in) :: path(*)
+      integer(i8), intent(inout) :: rows, cols
+    end function
+    integer(i4) function c_array_read(path, rows, cols, x, ldx) bind(C, name="saddle_array_read")
+      import
+      character(kind=c_char), intent(in) :: path(*)
+      integer(i8), value :: rows, cols, ldx
+      real(dp), intent(inout) :: x(*)
+    end function
+    integer(i4) function c_array_write(path, rows, cols, x, ldx) bind(C, name="saddle_array_write")
+      import
+      character(kind=c_char), intent(in) :: path(*)
+      integer(i8), value :: rows, cols, ldx
+      real(dp), intent(in) :: x(*)
+    end function
+    integer(c_size_t) function c_strlen(string) bind(C, name="strlen")
+      import
+      type(c_ptr), value :: string
+    end function
+  end interface
+
+contains
+
+  integer(i4) function from_csr_32(rows, cols, row_ptr, col_idx, values, flags, k) result(status)
+    class(*), intent(in) :: rows, cols, flags
+    integer(i4), intent(in) :: row_ptr(*), col_idx(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_csr(narrow(rows), narrow(cols), row_ptr, col_idx, values, narrow(flags), k%ptr)
+  end function
+
+  integer(i4) function from_csr_64(rows, cols, row_ptr, col_idx, values, flags, k) result(status)
+    class(*), intent(in) :: rows, cols, flags
+    integer(i8), intent(in) :: row_ptr(*), col_idx(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_csr64(wide(rows), wide(cols), row_ptr, col_idx, values, narrow(flags), k%ptr)
+  end function
+
+  integer(i4) function from_csc_32(rows, cols, col_ptr, row_idx, values, flags, k) result(status)
+    class(*), intent(in) :: rows, cols, flags
+    integer(i4), intent(in) :: col_ptr(*), row_idx(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_csc(narrow(rows), narrow(cols), col_ptr, row_idx, values, narrow(flags), k%ptr)
+  end function
+
+  integer(i4) function from_csc_64(rows, cols, col_ptr, row_idx, values, flags, k) result(status)
+    class(*), intent(in) :: rows, cols, flags
+    integer(i8), intent(in) :: col_ptr(*), row_idx(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_csc64(wide(rows), wide(cols), col_ptr, row_idx, values, narrow(flags), k%ptr)
+  end function
+
+  integer(i4) function from_coo_32(rows, cols, entries, row_idx, col_idx, values, flags, k) result(status)
+    class(*), intent(in) :: rows, cols, entries, flags
+    integer(i4), intent(in) :: row_idx(*), col_idx(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_coo(narrow(rows), narrow(cols), wide(entries), row_idx, col_idx, values, narrow(flags), &
+        k%ptr)
+  end function
+
+  integer(i4) function from_coo_64(rows, cols, entries, row_idx, col_idx, values, flags, k) result(status)
+    class(*), intent(in) :: rows, cols, entries, flags
+    integer(i8), intent(in) :: row_idx(*), col_idx(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_coo64(wide(rows), wide(cols), wide(entries), row_idx, col_idx, values, narrow(flags), &
+        k%ptr)
+  end function
+
+  integer(i4) function from_elements_32(rows, elements, element_ptr, unknowns, values, flags, k) result(status)
+    class(*), intent(in) :: rows, elements, flags
+    integer(i4), intent(in) :: element_ptr(*), unknowns(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_elements(narrow(rows), narrow(elements), element_ptr, unknowns, values, narrow(flags), &
+        k%ptr)
+  end function
+
+  integer(i4) function from_elements_64(rows, elements, element_ptr, unknowns, values, flags, k) result(status)
+    class(*), intent(in) :: rows, elements, flags
+    integer(i8), intent(in) :: element_ptr(*), unknowns(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_elements64(wide(rows), wide(elements), element_ptr, unknowns, values, narrow(flags), &
+        k%ptr)
+  end function
+
+  integer(i4) function from_blocks(a, b, c, sign, k) result(status)
+    type(saddle_matrix), intent(in) :: a, b, c
+    class(*), intent(in) :: sign
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_blocks(a%ptr, b%ptr, c%ptr, narrow(sign), k%ptr)
+  end function
+
+  integer(i4) function from_blocks_without_c(a, b, sign, k) result(status)
+    type(saddle_matrix), intent(in) :: a, b
+    class(*), intent(in) :: sign
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_blocks(a%ptr, b%ptr, c_null_ptr, narrow(sign), k%ptr)
+  end function
+
+  integer(i4) function saddle_matrix_from_double_blocks(a, b, c, sign, k) result(status)
+    type(saddle_matrix), intent(in) :: a, b, c
+    class(*), intent(in) :: sign
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_double_blocks(a%ptr, b%ptr, c%ptr, narrow(sign), k%ptr)
+  end function
+
+  integer(i4) function saddle_matrix_from_callback(rows, multiply, context, flags, k) result(status)
+    class(*), intent(in) :: rows, flags
+    procedure(saddle_apply_fn) :: multiply
+    type(c_ptr), intent(in) :: context
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_callback(wide(rows), c_funloc(multiply), context, narrow(flags), k%ptr)
+  end function
+
+  integer(i4) function saddle_matrix_read(path, k) result(status)
+    character(*), intent(in) :: path
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_read(to_c(path), k%ptr)
+  end function
+
+  integer(i4) function saddle_matrix_write(k, path) result(status)
+    type(saddle_matrix), intent(in) :: k
+    character(*), intent(in) :: path
+    status = c_matrix_write(k%ptr, to_c(path))
+  end function
+
+  integer(i4) function saddle_matrix_set_values(k, values) result(status)
+    type(saddle_matrix), intent(in) :: k
+    real(dp), intent(in) :: values(*)
+    status = c_matrix_set_values(k%ptr, values)
+  end function
+
+  integer(i4) function set_fields_32(k, field_of_row) result(status)
+    type(saddle_matrix), intent(in) :: k
+    integer(i4), intent(in) :: field_of_row(*)
+    status = c_matrix_set_fields(k%ptr, field_of_row)
+  end function
+
+  integer(i4) function set_fields_64(k, field_of_row) result(status)
+    type(saddle_matrix), intent(in) :: k
+    integer(i8), intent(in) :: field_of_row(*)
+    status = c_matrix_set_fields64(k%ptr, field_of_row)
+  end function
+
+  integer(i4) function saddle_matrix_attach(k, role, other) result(status)
+    type(saddle_matrix), intent(in) :: k, other
+    character(*), intent(in) :: role
+    status = c_matrix_attach(k%ptr, to_c(role), other%ptr)
+  end function
+
+  integer(i4) function set_null_vectors_1(k, v) result(status)
+    type(saddle_matrix), intent(in) :: k
+    real(dp), intent(in) :: v(:)
+    status = c_matrix_set_null_vectors(k%ptr, 1_i8, v, size(v, 1, i8))
+  end function
+
+  integer(i4) function set_null_vectors_2(k, v) result(status)
+    type(saddle_matrix), intent(in) :: k
+    real(dp), intent(in) :: v(:, :)
+    status = c_matrix_set_null_vectors(k%ptr, size(v, 2, i8), v, size(v, 1, i8))
+  end function
+
+  integer(i4) function set_near_null_vectors_1(k, v) result(status)
+    type(saddle_matrix), intent(in) :: k
+    real(dp), intent(in) :: v(:)
+    status = c_matrix_set_near_null_vectors(k%ptr, 1_i8, v, size(v, 1, i8))
+  end function
+
+  integer(i4) function set_near_null_vectors_2(k, v) result(status)
+    type(saddle_matrix), intent(in) :: k
+    real(dp), intent(in) :: v(:, :)
+    status = c_matrix_set_near_null_vectors(k%ptr, size(v, 2, i8), v, size(v, 1, i8))
+  end function
+
+  integer(i8) function saddle_matrix_rows(k) result(count)
+    type(saddle_matrix), intent(in) :: k
+    count = c_matrix_rows(k%ptr)
+  end function
+
+  integer(i8) function saddle_matrix_cols(k) result(count)
+    type(saddle_matrix), intent(in) :: k
+    count = c_matrix_cols(k%ptr)
+  end function
+
+  integer(i4) function multiply_1(k, x, y) result(status)
+    type(saddle_matrix), intent(in) :: k
+    real(dp), intent(in) :: x(:)
+    real(dp), intent(inout) :: y(:)
+    status = map(c_matrix_multiply, k%ptr, shape(x, i8), x, shape(y, i8), y)
+  end function
+
+  integer(i4) function multiply_2(k, x, y) result(status)
+    type(saddle_matrix), intent(in) :: k
+    real(dp), intent(in) :: x(:, :)
+    real(dp), intent(inout) :: y(:, :)
+    status = map(c_matrix_multiply, k%ptr, shape(x, i8), x, shape(y, i8), y)
+  end function
+
+  subroutine saddle_matrix_free(k)
+    type(saddle_matrix), intent(inout) :: k
+    call c_matrix_free(k%ptr)
+    k%ptr = c_null_ptr
+  end subroutine
+
+  integer(i4) function saddle_precond_create(k, options, precond) result(status)
+    type(saddle_matrix), intent(in) :: k
+    character(*), intent(in) :: options
+    type(saddle_precond), intent(out) :: precond
+    status = c_precond_create(k%ptr, to_c(options), precond%ptr)
+  end function
+
+  integer(i4) function saddle_precond_from_callback(rows, apply, context, precond) result(status)
+    class(*), intent(in) :: rows
+    procedure(saddle_apply_fn) :: apply
+    type(c_ptr), intent(in) :: context
+    type(saddle_precond), intent(out) :: precond
+    status = c_precond_from_callback(wide(rows), c_funloc(apply), context, precond%ptr)
+  end function
+
+  integer(i4) function apply_1(precond, r, z) result(status)
+    type(saddle_precond), intent(in) :: precond
+    real(dp), intent(in) :: r(:)
+    real(dp), intent(inout) :: z(:)
+    status = map(c_precond_apply, precond%ptr, shape(r, i8), r, shape(z, i8), z)
+  end function
+
+  integer(i4) function apply_2(precond, r, z) result(status)
+    type(saddle_precond), intent(in) :: precond
+    real(dp), intent(in) :: r(:, :)
+    real(dp), intent(inout) :: z(:, :)
+    status = map(c_precond_apply, precond%ptr, shape(r, i8), r, shape(z, i8), z)
+  end function
+
+  subroutine saddle_precond_free(precond)
+    type(saddle_precond), intent(inout) :: precond
+    call c_precond_free(precond%ptr)
+    precond%ptr = c_null_ptr
+  end subroutine
+
+  integer(i4) function saddle_solver_create(k, options, solver) result(status)
+    type(saddle_matrix), intent(in) :: k
+    character(*), intent(in) :: options
+    type(saddle_solver), intent(out) :: solver
+    status = c_solver_create(k%ptr, to_c(options), solver%ptr)
+  end function
+
+  integer(i4) function saddle_solver_set_precond(solver, precond) result(status)
+    type(saddle_solver), intent(in) :: solver
+    type(saddle_precond), intent(in) :: precond
+    status = c_solver_set_precond(solver%ptr, precond%ptr)
+  end function
+
+  integer(i4) function set_monitor(solver, monitor, context) result(status)
+    type(saddle_solver), intent(in) :: solver
+    procedure(saddle_monitor_fn) :: monitor
+    type(c_ptr), intent(in) :: context
+    status = c_solver_set_monitor(solver%ptr, c_funloc(monitor), context)
+  end function
+
+  integer(i4) function remove_monitor(solver) result(status)
+    type(saddle_solver), intent(in) :: solver
+    status = c_solver_set_monitor(solver%ptr, c_null_funptr, c_null_ptr)
+  end function
+
+  integer(i4) function saddle_solver_setup(solver, nrhs) result(status)
+    type(saddle_solver), intent(in) :: solver
+    class(*), intent(in) :: nrhs
+    status = c_solver_setup(solver%ptr, wide(nrhs))
+  end function
+
+  integer(i4) function solve_1(solver, b, x) result(status)
+    type(saddle_solver), intent(in) :: solver
+    real(dp), intent(in) :: b(:)
+    real(dp), intent(inout) :: x(:)
+    status = map(c_solver_solve, solver%ptr, shape(b, i8), b, shape(x, i8), x)
+  end function
+
+  integer(i4) function solve_2(solver, b, x) result(status)
+    type(saddle_solver), intent(in) :: solver
+    real(dp), intent(in) :: b(:, :)
+    real(dp), intent(inout) :: x(:, :)
+    status = map(c_solver_solve, solver%ptr, shape(b, i8), b, shape(x, i8), x)
+  end function
+
+  integer(i4) function solve_in_place_1(solver, b) result(status)
+    type(saddle_solver), intent(in) :: solver
+    real(dp), intent(inout) :: b(:)
+    status = overwrite(solver%ptr, 1_i8, b, size(b, 1, i8))
+  end function
+
+  integer(i4) function solve_in_place_2(solver, b) result(status)
+    type(saddle_solver), intent(in) :: solver
+    real(dp), intent(inout) :: b(:, :)
+    status = overwrite(solver%ptr, size(b, 2, i8), b, size(b, 1, i8))
+  end function
+
+  integer(i4) function solve_as_in_c_1(solver, nrhs, b, ldb, x, ldx) result(status)
+    type(saddle_solver), intent(in) :: solver
+    class(*), intent(in) :: nrhs, ldb, ldx
+    real(dp), intent(in), target :: b(*)
+    real(dp), intent(inout), target :: x(*)
+    status = c_solver_solve(solver%ptr, wide(nrhs), c_loc(b), wide(ldb), c_loc(x), wide(ldx))
+  end function
+
+  integer(i4) function solve_as_in_c_2(solver, nrhs, b, ldb, x, ldx) result(status)
+    type(saddle_solver), intent(in) :: solver
+    class(*), intent(in) :: nrhs, ldb, ldx
+    real(dp), intent(in), target :: b(1, *)
+    real(dp), intent(inout), target :: x(1, *)
+    status = c_solver_solve(solver%ptr, wide(nrhs), c_loc(b), wide(ldb), c_loc(x), wide(ldx))
+  end function
+
+  integer(i4) function solve_transposed_1(solver, b, x) result(status)
+    type(saddle_solver), intent(in) :: solver
+    real(dp), intent(in) :: b(:)
+    real(dp), intent(inout) :: x(:)
+    status = map(c_solver_solve_transposed, solver%ptr, shape(b, i8), b, shape(x, i8), x)
+  end function
+
+  integer(i4) function solve_transposed_2(solver, b, x) result(status)
+    type(saddle_solver), intent(in) :: solver
+    real(dp), intent(in) :: b(:, :)
+    real(dp), intent(inout) :: x(:, :)
+    status = map(c_solver_solve_transposed, solver%ptr, shape(b, i8), b, shape(x, i8), x)
+  end function
+
+  integer(i8) function saddle_solver_iterations(solver) result(count)
+    type(saddle_solver), intent(in) :: solver
+    count = c_solver_iterations(solver%ptr)
+  end function
+
+  integer(i8) function saddle_solver_inner_iterations(solver) result(count)
+    type(saddle_solver), intent(in) :: solver
+    count = c_solver_inner_iterations(solver%ptr)
+  end function
+
+  !> Each array that is given has one item for each column of the last solve.
+  integer(i4) function saddle_solver_columns(solver, statuses, iterations, residuals) result(status)
+    type(saddle_solver), intent(in) :: solver
+    integer, intent(inout), optional :: statuses(:), iterations(:)
+    real(dp), intent(inout), optional :: residuals(:)
+    integer(i4), allocatable :: codes(:)
+    integer(i8), allocatable :: steps(:)
+    real(dp), allocatable :: norms(:)
+    integer :: nrhs
+    nrhs = huge(nrhs)
+    if (present(statuses)) nrhs = min(nrhs, size(statuses))
+    if (present(iterations)) nrhs = min(nrhs, size(iterations))
+    if (present(residuals)) nrhs = min(nrhs, size(residuals))
+    if (nrhs == huge(nrhs)) nrhs = 0
+    allocate (codes(nrhs), steps(nrhs), norms(nrhs))
+    status = c_solver_columns(solver%ptr, wide(nrhs), codes, steps, norms)
+    if (status /= SADDLE_OK) return
+    if (present(statuses)) statuses(:nrhs) = codes
+    if (present(iterations)) iterations(:nrhs) = int(steps)
+    if (present(residuals)) residuals(:nrhs) = norms
+  end function
+
+  function saddle_solver_history(solver) result(residuals)
+    type(saddle_solver), intent(in) :: solver
+    real(dp), allocatable :: residuals(:)
+    real(dp) :: none(1)
+    integer(i8) :: count
+    allocate (residuals(max(0_i8, c_solver_history(solver%ptr, 0_i8, none))))
+    count = c_solver_history(solver%ptr, size(residuals, 1, i8), residuals)
+  end function
+
+  integer(i4) function saddle_solver_seconds(solver, setup, solve) result(status)
+    type(saddle_solver), intent(in) :: solver
+    real(dp), intent(inout) :: setup, solve
+    status = c_solver_seconds(solver%ptr, setup, solve)
+  end function
+
+  function saddle_solver_report(solver, format) result(text)
+    type(saddle_solver), intent(in) :: solver
+    character(*), intent(in) :: format
+    character(:), allocatable :: text
+    call from_c(c_solver_report(solver%ptr, to_c(format)), text)
+  end function
+
+  subroutine saddle_solver_free(solver)
+    type(saddle_solver), intent(inout) :: solver
+    call c_solver_free(solver%ptr)
+    solver%ptr = c_null_ptr
+  end subroutine
+
+  integer(i4) function solve_csr_32_1(rows, row_ptr, col_idx, values, flags, options, b, x) result(status)
+    class(*), intent(in) :: rows, flags
+    integer(i4), intent(in) :: row_ptr(*), col_idx(*)
+    real(dp), intent(in) :: values(*), b(:)
+    character(*), intent(in) :: options
+    real(dp), intent(inout) :: x(:)
+    status = c_solve_csr(narrow(rows), row_ptr, col_idx, values, narrow(flags), to_c(options), 1_i8, b, size(b, 1, &
+        i8), x, size(x, 1, i8))
+  end function
+
+  integer(i4) function solve_csr_32_2(rows, row_ptr, col_idx, values, flags, options, b, x) result(status)
+    class(*), intent(in) :: rows, flags
+    integer(i4), intent(in) :: row_ptr(*), col_idx(*)
+    real(dp), intent(in) :: values(*), b(:, :)
+    character(*), intent(in) :: options
+    real(dp), intent(inout) :: x(:, :)
+    status = same_columns(size(b, 2, i8), size(x, 2, i8))
+    if (status /= SADDLE_OK) return
+    status = c_solve_csr(narrow(rows), row_ptr, col_idx, values, narrow(flags), to_c(options), size(b, 2, i8), b, &
+        size(b, 1, i8), x, size(x, 1, i8))
+  end function
+
+  integer(i4) function solve_csr_64_1(rows, row_ptr, col_idx, values, flags, options, b, x) result(status)
+    class(*), intent(in) :: rows, flags
+    integer(i8), intent(in) :: row_ptr(*), col_idx(*)
+    real(dp), intent(in) :: values(*), b(:)
+    character(*), intent(in) :: options
+    real(dp), intent(inout) :: x(:)
+    status = c_solve_csr64(wide(rows), row_ptr, col_idx, values, narrow(flags), to_c(options), 1_i8, b, size(b, 1, &
+        i8), x, size(x, 1, i8))
+  end function
+
+  integer(i4) function solve_csr_64_2(rows, row_ptr, col_idx, values, flags, options, b, x) result(status)
+    class(*), intent(in) :: rows, flags
+    integer(i8), intent(in) :: row_ptr(*), col_idx(*)
+    real(dp), intent(in) :: values(*), b(:, :)
+    character(*), intent(in) :: options
+    real(dp), intent(inout) :: x(:, :)
+    status = same_columns(size(b, 2, i8), size(x, 2, i8))
+    if (status /= SADDLE_OK) return
+    status = c_solve_csr64(wide(rows), row_ptr, col_idx, values, narrow(flags), to_c(options), size(b, 2, i8), b, &
+        size(b, 1, i8), x, size(x, 1, i8))
+  end function
+
+  integer(i4) function saddle_array_shape(path, rows, cols) result(status)
+    character(*), intent(in) :: path
+    integer, intent(out) :: rows, cols
+    integer(i8) :: m, n
+    m = 0
+    n = 0
+    status = c_array_shape(to_c(path), m, n)
+    rows = int(m)
+    cols = int(n)
+  end function
+
+  integer(i4) function array_read_1(path, x) result(status)
+    character(*), intent(in) :: path
+    real(dp), intent(inout) :: x(:)
+    status = c_array_read(to_c(path), size(x, 1, i8), 1_i8, x, size(x, 1, i8))
+  end function
+
+  integer(i4) function array_read_2(path, x) result(status)
+    character(*), intent(in) :: path
+    real(dp), intent(inout) :: x(:, :)
+    status = c_array_read(to_c(path), size(x, 1, i8), size(x, 2, i8), x, size(x, 1, i8))
+  end function
+
+  integer(i4) function array_write_1(path, x) result(status)
+    character(*), intent(in) :: path
+    real(dp), intent(in) :: x(:)
+    status = c_array_write(to_c(path), size(x, 1, i8), 1_i8, x, size(x, 1, i8))
+  end function
+
+  integer(i4) function array_write_2(path, x) result(status)
+    character(*), intent(in) :: path
+    real(dp), intent(in) :: x(:, :)
+    status = c_array_write(to_c(path), size(x, 1, i8), size(x, 2, i8), x, size(x, 1, i8))
+  end function
+
+  function saddle_last_error() result(text)
+    character(:), allocatable :: text
+    call from_c(c_last_error(), text)
+  end function
+
+  subroutine saddle_set_last_error(message)
+    character(*), intent(in) :: message
+    call c_set_last_error(to_c(message))
+  end subroutine
+
+  function saddle_status_text(status) result(text)
+    class(*), intent(in) :: status
+    character(:), allocatable :: text
+    call from_c(c_status_text(narrow(status)), text)
+  end function
+
+  function saddle_version() result(text)
+    character(:), allocatable :: text
+    call from_c(c_version(), text)
+  end function
+
+  !> Applies an operation to arrays of the shapes `from` and `to`. The compiler packs any section on the way here.
+  integer(i4) function map(operation, handle, from, input, to, output) result(status)
+    procedure(c_map) :: operation
+    type(c_ptr), intent(in) :: handle
+    integer(i8), intent(in) :: from(:), to(:)
+    real(dp), intent(in), target :: input(*)
+    real(dp), intent(inout), target :: output(*)
+    status = same_columns(product(from(2:)), product(to(2:)))
+    if (status /= SADDLE_OK) return
+    status = operation(handle, product(from(2:)), c_loc(input), from(1), c_loc(output), to(1))
+  end function
+
+  integer(i4) function overwrite(handle, nrhs, b, ldb) result(status)
+    type(c_ptr), intent(in) :: handle
+    integer(i8), intent(in) :: nrhs, ldb
+    real(dp), intent(inout), target :: b(*)
+    status = c_solver_solve(handle, nrhs, c_loc(b), ldb, c_loc(b), ldb)
+  end function
+
+  integer(i4) function same_columns(input, output) result(status)
+    integer(i8), intent(in) :: input, output
+    status = SADDLE_OK
+    if (input == output) return
+    call saddle_set_last_error("the output has " // digits_of(output) // " columns, expected the input's " // &
+        digits_of(input))
+    status = SADDLE_BAD_ARGUMENT
+  end function
+
+  !> Uses no `write`, since the call may stand inside the host's own output statement.
+  recursive function digits_of(number) result(text)
+    integer(i8), intent(in) :: number
+    character(:), allocatable :: text
+    text = achar(iachar("0") + mod(number, 10_i8))
+    if (number >= 10) text = digits_of(number / 10) // text
+  end function
+
+  !> A 4- or 8-byte integer. Anything else becomes a number that every call refuses.
+  integer(i8) function wide(number) result(value)
+    class(*), intent(in) :: number
+    select type (number)
+    type is (integer(i4))
+      value = number
+    type is (integer(i8))
+      value = number
+    class default
+      value = -huge(value)
+    end select
+  end function
+
+  integer(i4) function narrow(number) result(value)
+    class(*), intent(in) :: number
+    value = -huge(value)
+    if (abs(wide(number)) <= huge(value)) value = int(wide(number), i4)
+  end function
+
+  function to_c(text) result(string)
+    character(*), intent(in) :: text
+    character(len_trim(text) + 1, c_char) :: string
+    string = trim(text) // c_null_char
+  end function
+
+  subroutine from_c(string, text)
+    type(c_ptr), intent(in) :: string
+    character(:), allocatable, intent(out) :: text
+    character(kind=c_char), pointer :: letters(:)
+    integer :: i
+    call c_f_pointer(string, letters, [c_strlen(string)])
+    allocate (character(size(letters)) :: text)
+    do i = 1, size(letters)
+      text(i:i) = letters(i)
+    end do
+  end subroutine
+end module
