@@ -1,0 +1,28 @@
+#!/bin/sh
+# From the project's root: packaging/install.sh VERSION CARGO_OUTPUT PARDISO_LIBRARY DIRECTORY
+# Nothing that it writes names DIRECTORY, so the tree can be moved afterwards.
+set -eu
+umask 022
+version=$1 built=$2 pardiso=$3 root=$4
+major=${version%%.*}
+
+shared() {
+  install -m 755 "$1" "$root/lib/$2.so.$version"
+  ln -sf "$2.so.$version" "$root/lib/$2.so.$major"
+  ln -sf "$2.so.$major" "$root/lib/$2.so"
+}
+
+configure() {
+  sed "s/@VERSION@/$version/g; s/@MAJOR@/$major/g" "packaging/$1.in" >"$root/lib/$2/$1"
+}
+
+mkdir -p "$root/bin" "$root/include" "$root/lib/pkgconfig" "$root/lib/cmake/saddle" "$root/share/doc/saddle"
+shared "$built/libsaddle.so" libsaddle
+shared "$pardiso" libsaddle_pardiso
+install -m 644 "$built/libsaddle.a" "$root/lib"
+install -m 755 "$built/saddle" "$root/bin"
+install -m 644 include/saddle.h include/saddle.f90 "$root/include"
+configure saddle.pc pkgconfig
+configure saddleConfig.cmake cmake/saddle
+configure saddleConfigVersion.cmake cmake/saddle
+cp -R README.md LICENSE-APACHE LICENSE-MIT docs c_examples fortran_examples "$root/share/doc/saddle"
