@@ -8,6 +8,7 @@ pub mod memory;
 mod operator;
 mod panel;
 pub mod parallel;
+pub mod random;
 mod real;
 pub mod rows;
 mod scalars;

@@ -56,7 +56,8 @@ struct Cut {
 impl Cut {
     fn of(panel: &Panel) -> Self {
         let (len, width) = (panel.rows() * panel.width(), panel.width());
-        assert!(width <= MAX_WIDTH && width == Panel::width_for(width));
+        // Any other width is components taken as columns. That is one long column, as they share their coefficients.
+        let width = if width <= MAX_WIDTH && width == Panel::width_for(width) { width } else { 1 };
         let task = len.div_ceil(TILE * MOST_TASKS).max(LEAST_TILES_PER_TASK) * TILE;
         Self { len, width, task, phases: width.div_ceil(LANES) }
     }

@@ -115,29 +115,15 @@ impl Csr {
     }
 
     /// Room for rows of these lengths, which follow a leading zero.
-    pub(super) fn with_lengths(cols: usize, mut ptr: Vec<usize>) -> Self {
-        for i in 1..ptr.len() {
-            ptr[i] += ptr[i - 1];
-        }
+    pub(super) fn with_lengths(cols: usize, lengths: Vec<usize>) -> Self {
+        let ptr = running_sums(lengths);
         let nnz = ptr[ptr.len() - 1];
         Self::new(cols, ptr, memory::zeros(nnz), memory::zeros(nnz))
     }
 
     /// Calls `rewrite(i, columns, values)` on every row, in parallel.
     pub fn rewrite_rows(&mut self, rewrite: impl Fn(usize, &mut [u32], &mut [f64]) + Sync) {
-        let (rows, ptr) = (self.rows(), &self.ptr);
-        let size = rows.div_ceil((self.idx.len() + rows) / (1 << 15) + 1).max(1);
-        let (mut idx, mut val) = (&mut self.idx[..], &mut self.val[..]);
-        let runs = (0..rows).step_by(size).map(|first| {
-            let len = ptr[rows.min(first + size)] - ptr[first];
-            (first, idx.split_off_mut(..len).unwrap_or_default(), val.split_off_mut(..len).unwrap_or_default())
-        });
-        parallel::drain(runs, |(first, idx, val)| {
-            for i in first..rows.min(first + size) {
-                let span = ptr[i] - ptr[first]..ptr[i + 1] - ptr[first];
-                rewrite(i, &mut idx[span.clone()], &mut val[span]);
-            }
-        });
+        rewrite_rows(&self.ptr, &mut self.idx, &mut self.val, rewrite);
     }
 
     /// The same pattern with other values.
@@ -214,4 +200,24 @@ pub(super) fn sort_row(idx: &mut [u32], val: &mut [f64]) {
         entries.sort_unstable_by_key(|entry| entry.0);
         entries.into_iter().enumerate().for_each(|(k, entry)| (idx[k], val[k]) = entry);
     }
+}
+
+pub(super) fn running_sums(mut lengths: Vec<usize>) -> Vec<usize> {
+    (1..lengths.len()).for_each(|i| lengths[i] += lengths[i - 1]);
+    lengths
+}
+
+pub(super) fn rewrite_rows<T: Send>(ptr: &[usize], mut idx: &mut [u32], mut val: &mut [T], rewrite: impl Fn(usize, &mut [u32], &mut [T]) + Sync) {
+    let rows = ptr.len() - 1;
+    let size = rows.div_ceil((idx.len() + rows) / (1 << 15) + 1).max(1);
+    let runs = (0..rows).step_by(size).map(|first| {
+        let len = ptr[rows.min(first + size)] - ptr[first];
+        (first, idx.split_off_mut(..len).unwrap_or_default(), val.split_off_mut(..len).unwrap_or_default())
+    });
+    parallel::drain(runs, |(first, idx, val)| {
+        for i in first..rows.min(first + size) {
+            let span = ptr[i] - ptr[first]..ptr[i + 1] - ptr[first];
+            rewrite(i, &mut idx[span.clone()], &mut val[span]);
+        }
+    });
 }

@@ -3,6 +3,7 @@
 mod algebra;
 pub mod columns;
 mod csr;
+pub mod graph;
 mod halo;
 pub mod import;
 pub mod market;

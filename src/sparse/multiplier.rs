@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::csr::{rewrite_rows, running_sums};
 use super::{Csr, Halo};
 use crate::error::Result;
 use crate::kernel::rows::{self, Base, Rows};
@@ -21,6 +22,17 @@ impl<T: Real> Packed<T> {
             Precision::Double => bytemuck::cast_vec(matrix.val),
         };
         Self { ptr: matrix.ptr, idx: matrix.idx, val }
+    }
+
+    /// Builds it in parallel from the entries of each row. `row` is called twice, to count and to fill.
+    pub fn from_rows<I: Iterator<Item = (usize, f64)>>(rows: usize, row: impl Fn(usize) -> I + Sync) -> Self {
+        let ptr = running_sums(parallel::tabulate(rows + 1, |i| if i == 0 { 0 } else { row(i - 1).count() }));
+        let (mut idx, mut val) = (memory::zeros(ptr[rows]), memory::zeros(ptr[rows]));
+        rewrite_rows(&ptr, &mut idx, &mut val, |i, idx, val| {
+            let mut next = 0;
+            row(i).for_each(|(j, value)| (idx[next], val[next], next) = (j as u32, T::from_f64(value), next + 1));
+        });
+        Self { ptr, idx, val }
     }
 
     pub fn rows(&self) -> Rows<'_, T> {

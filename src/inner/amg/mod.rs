@@ -1,0 +1,106 @@
+//! Algebraic multigrid on panels: one V-cycle for all columns at once, in single precision where that is safe.
+
+mod aggregation;
+mod classical;
+mod coarsest;
+mod hierarchy;
+mod smoother;
+mod splitting;
+
+use self::hierarchy::Hierarchy;
+use self::smoother::{Kind, Smoother};
+use super::Setup;
+use crate::error::Result;
+use crate::kernel::{Operator, Panel, Precision, in_precision, world};
+use crate::options::Scope;
+use crate::sparse::{Csr, Multiplier};
+use crate::system::Block;
+
+struct Level {
+    smoother: Box<dyn Smoother>,
+    sweeps: usize,
+    restrict: Multiplier,
+    prolong: Multiplier,
+}
+
+pub struct Multigrid {
+    levels: Vec<Level>,
+    /// The inverse of the coarsest matrix; none if the smoothers leave nothing for it to do.
+    coarsest: Option<Multiplier>,
+    precision: Precision,
+}
+
+/// Rounding the matrix to single precision changes its weakest mode by about this condition number times 6e-8.
+const SINGLE_CONDITION: f64 = 2e6;
+
+impl Multigrid {
+    pub fn new(block: &Block, scope: &Scope, setup: &Setup) -> Result<Self> {
+        let strength = scope.real_or("strength", || if block.near_null.is_empty() { 0.25 } else { 0.05 });
+        let hierarchy = Hierarchy::new(block, strength);
+        let safe = hierarchy.condition < SINGLE_CONDITION;
+        let precision = setup.precision.unwrap_or(if safe { Precision::Single } else { Precision::Double });
+        let given = Kind::named(&scope.word("smoother"));
+        let sweeps = scope.count("sweeps");
+
+        let Hierarchy { levels, coarsest, .. } = hierarchy;
+        let (mut sizes, mut names, mut entries) = (Vec::new(), Vec::new(), 0);
+        let mut multigrid = Self { levels: Vec::new(), coarsest: None, precision };
+        for (depth, level) in levels.into_iter().enumerate() {
+            let (kind, smoother) = match given {
+                Some(kind) => (kind, kind.build(&level.a, precision)?),
+                None if block.is_symmetric() => (Kind::GaussSeidel, Kind::GaussSeidel.build(&level.a, precision)?),
+                None => smoother::first_that_converges(&level.a, precision)?,
+            };
+            sizes.push(world::count(level.a.rows()).to_string());
+            names.extend((!names.contains(&kind.name())).then_some(kind.name()));
+            entries += level.a.nnz() + 2 * level.prolong.nnz();
+            let [restrict, prolong] = [level.restrict, level.prolong].map(|p| Multiplier::with_precision(p, precision));
+            let sweeps = sweeps.unwrap_or(if depth == 0 { tune("S0", 1.0) } else { tune("S1", 1.0) } as usize);
+            multigrid.levels.push(Level { smoother, sweeps, restrict, prolong });
+        }
+        sizes.extend(coarsest.iter().map(|inverse| world::count(inverse.rows()).to_string()));
+        multigrid.coarsest = coarsest.map(Multiplier::new);
+        setup.record(entries * (4 + precision.bytes()), Some(precision), 60.0);
+        let work = world::count(entries) as f64 / world::count(block.matrix.nnz()).max(1) as f64;
+        let coarsening = if block.near_null.is_empty() { "classical multigrid" } else { "smoothed aggregation" };
+        let (sizes, names, precision) = (sizes.join(" > "), names.join(" and "), precision.name());
+        scope.note(format!("{coarsening} in {precision} precision, rows {sizes}, {work:.2} times the entries, smoother {names}"));
+        Ok(multigrid)
+    }
+
+    fn cycle(&self, depth: usize, b: &Panel, x: &mut Panel) -> Result<()> {
+        let Some(Level { smoother, sweeps, restrict, prolong }) = self.levels.get(depth) else {
+            return self.coarsest.as_ref().map_or(Ok(()), |inverse| inverse.apply(b, x));
+        };
+        let mut r = smoother.start(b, x)?;
+        for _ in 1..*sweeps {
+            let mut correction = x.like();
+            r = smoother.start(&r, &mut correction)?;
+            x.add_scaled(1.0, &correction);
+        }
+        if depth + 1 < self.levels.len() || self.coarsest.is_some() {
+            let coarse_b = restrict.times(&r);
+            drop(r);
+            let mut coarse_x = coarse_b.like();
+            self.cycle(depth + 1, &coarse_b, &mut coarse_x)?;
+            prolong.add(1.0, &coarse_x, x);
+        }
+        (0..*sweeps).try_for_each(|_| smoother.finish(b, x))
+    }
+}
+
+pub fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}
+
+impl Operator for Multigrid {
+    fn apply(&self, b: &Panel, x: &mut Panel) -> Result<()> {
+        in_precision(self.precision, b, x, |b, x| self.cycle(0, b, x))
+    }
+}
+
+/// `|aᵢᵢ|`, which measures a row.
+fn row_sizes(a: &Csr) -> Vec<f64> {
+    a.diagonal().into_iter().map(f64::abs).collect()
+}
+fn tune_trunc() -> f64 { static T: std::sync::OnceLock<f64> = std::sync::OnceLock::new(); *T.get_or_init(|| tune("TRUNC", 0.0)) }

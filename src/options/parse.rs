@@ -1,0 +1,121 @@
+//! From text to checked settings.
+
+use super::table::{KEYS, Key, Kind, Level};
+use crate::error::{Result, refuse};
+
+/// How deep block solvers may nest.
+const MOST_PARTS: usize = 7;
+
+#[derive(Clone, Debug)]
+pub struct Setting {
+    pub key: String,
+    pub value: String,
+}
+
+/// The levels whose keys may follow `prefix`; none if it names no solver.
+fn levels(prefix: &str) -> &'static [Level] {
+    match prefix.split('.').collect::<Vec<_>>()[..] {
+        [""] => &[Level::Top],
+        ["precond"] => &[Level::Precond, Level::Block],
+        ["precond", "a" | "s", ref rest @ ..] if rest.iter().all(|&part| part == "precond") => &[Level::Nested, Level::Block],
+        _ => &[],
+    }
+}
+
+pub fn lookup(key: &str) -> Option<&'static Key> {
+    let (prefix, name) = key.rsplit_once('.').unwrap_or(("", key));
+    KEYS.iter().find(|known| known.name == name && levels(prefix).contains(&known.level) && !key.starts_with('.'))
+}
+
+/// A number as C or Fortran writes it.
+pub fn real(text: &str) -> Option<f64> {
+    text.replace('d', "e").parse().ok().filter(|value: &f64| value.is_finite())
+}
+
+pub fn count(text: &str) -> Option<usize> {
+    real(text).filter(|value| *value >= 0.0 && value.fract() == 0.0).map(|value| value as usize)
+}
+
+pub fn bytes(text: &str) -> Option<usize> {
+    let text = text.strip_suffix("ib").or(text.strip_suffix('b')).unwrap_or(text);
+    let unit = (1..).zip(['k', 'm', 'g', 't']).find_map(|(power, unit)| Some((text.strip_suffix(unit)?, power)));
+    let (number, power) = unit.unwrap_or((text, 0));
+    real(number).map(|value| value * 1024f64.powi(power)).filter(|&value| value >= 1.0).map(|value| value as usize)
+}
+
+/// The start of a user's text, fit for a message.
+fn excerpt(text: &str) -> String {
+    format!("\"{}\"", text.chars().take(60).collect::<String>().escape_debug())
+}
+
+fn nearest<'a>(text: &str, candidates: impl Iterator<Item = &'a str>) -> &'a str {
+    let text: String = text.chars().take(60).collect();
+    // A key that lacks only its prefix is the likeliest meaning of all.
+    let distance = |candidate: &&str| match candidate.strip_suffix(text.as_str()) {
+        Some(prefix) if prefix.ends_with('.') => 0,
+        _ => strsim::osa_distance(&text, candidate),
+    };
+    candidates.min_by_key(distance).unwrap_or_default()
+}
+
+fn nearest_key(text: &str) -> String {
+    let prefixes = ["", "precond", "precond.a", "precond.s", "precond.a.precond", "precond.s.precond"];
+    let under = |prefix| KEYS.iter().filter(move |key| levels(prefix).contains(&key.level)).map(move |key| join(prefix, key.name));
+    let all: Vec<String> = prefixes.into_iter().flat_map(under).collect();
+    nearest(text, all.iter().map(String::as_str)).to_owned()
+}
+
+pub fn join(prefix: &str, name: &str) -> String {
+    if prefix.is_empty() { name.to_owned() } else { format!("{prefix}.{name}") }
+}
+
+fn check(key: &str, value: &str, source: &str) -> Result<Setting> {
+    let key = key.to_ascii_lowercase();
+    let Some(known) = lookup(&key) else {
+        refuse!(BadOption, "unknown option {}{source}; the nearest key is {}", excerpt(&key), nearest_key(&key));
+    };
+    if key.split('.').count() > MOST_PARTS {
+        refuse!(BadOption, "option {}{source} nests solvers too deeply", excerpt(&key));
+    }
+    let value = if matches!(known.kind, Kind::Path) { value.to_owned() } else { value.to_ascii_lowercase() };
+    let valid = match known.kind {
+        _ if value == "auto" && known.default == "auto" => true,
+        Kind::Word(lists) => lists.iter().any(|list| list.contains(&value.as_str())),
+        Kind::Real(least, most) => real(&value).is_some_and(|number| (least..=most).contains(&number)),
+        Kind::Count(least, most) => count(&value).is_some_and(|number| (least..=most).contains(&number)),
+        Kind::Bytes => bytes(&value).is_some(),
+        Kind::Path => !value.is_empty(),
+    };
+    if !valid {
+        let hint = match known.kind {
+            Kind::Word(lists) => format!("; the nearest is {}", nearest(&value, lists.concat().into_iter())),
+            _ => String::new(),
+        };
+        refuse!(BadOption, "option {key} = {}{source}, expected {}{hint}", excerpt(&value), known.kind.describe(""));
+    }
+    Ok(Setting { key, value })
+}
+
+/// Reads `key=value` words. `source` says in messages where they came from.
+pub fn parse(text: &str, source: &str) -> Result<Vec<Setting>> {
+    let separator = |c: char| c.is_whitespace() || c == ',';
+    let (mut rest, mut settings) = (text.trim_start_matches(separator), Vec::new());
+    while !rest.is_empty() {
+        let (key, after) = rest.split_at(rest.find(|c| separator(c) || c == '=').unwrap_or(rest.len()));
+        let Some(after) = after.trim_start().strip_prefix('=').map(str::trim_start) else {
+            refuse!(BadOption, "option {}{source} has no value, expected key=value", excerpt(key));
+        };
+        let (value, after) = match after.chars().next().filter(|c| matches!(c, '"' | '\'')) {
+            None => after.split_at(after.find(separator).unwrap_or(after.len())),
+            Some(quote) => match after[1..].split_once(quote) {
+                Some(parts) => parts,
+                None => refuse!(BadOption, "the value of option {}{source} lacks its closing quote", excerpt(key)),
+            },
+        };
+        let setting = check(key, value, source)?;
+        settings.retain(|earlier: &Setting| earlier.key != setting.key);
+        settings.push(setting);
+        rest = after.trim_start_matches(separator);
+    }
+    Ok(settings)
+}

@@ -1,0 +1,185 @@
+//! Every option. This table drives parsing, the defaults and the reference page.
+
+/// Where a key may stand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    /// Without a prefix.
+    Top,
+    /// After `precond.`
+    Precond,
+    /// After the name of a block solver that is a Krylov method.
+    Nested,
+    /// After the name of any block solver, or after `precond.` if that solves the whole matrix.
+    Block,
+}
+
+#[derive(Clone, Copy)]
+pub enum Kind {
+    /// One of the words in these lists.
+    Word(&'static [&'static [&'static str]]),
+    /// A number in this closed range.
+    Real(f64, f64),
+    Count(usize, usize),
+    Bytes,
+    Path,
+}
+
+pub struct Key {
+    pub level: Level,
+    pub name: &'static str,
+    pub kind: Kind,
+    /// A key whose default is `auto` also takes that word.
+    pub default: &'static str,
+    pub help: &'static str,
+}
+
+const AUTO: &[&str] = &["auto"];
+const KRYLOV: &[&str] = &[
+    "gmres",
+    "fgmres",
+    "minres",
+    "cg",
+    "bicg",
+    "bicgstab",
+    "gpbicg",
+    "tfqmr",
+    "block_gmres",
+    "block_cg",
+    "block_bicgstab",
+    "stationary",
+];
+const PROJECTED: &[&str] = &["projected_cg", "projected_bicgstab", "projected_tfqmr"];
+pub const BLOCK_SOLVERS: &[&str] = &["none", "direct", "jacobi", "ic", "ilu", "amg"];
+const SADDLE: &[&str] = &[
+    "block_diagonal",
+    "block_triangular",
+    "augmented",
+    "regularized",
+    "lss",
+    "phss",
+    "ahss",
+    "gsor",
+    "hss",
+    "relaxed_hss",
+    "rehss",
+    "regularized_hss",
+    "gmrhss",
+    "constraint",
+    "double_diagonal",
+    "double_splitting",
+    "double_triangular",
+    "shift_splitting",
+    "relaxed_shift_splitting",
+];
+
+const BLOCK: Kind = Kind::Word(&[AUTO, BLOCK_SOLVERS, KRYLOV]);
+const SCALARS: Kind = Kind::Word(&[&["auto", "global", "column"]]);
+const SIDE: Kind = Kind::Word(&[&["right", "left"]]);
+const STOP: Kind = Kind::Word(&[&["column", "frobenius", "preconditioned"]]);
+const FRACTION: Kind = Kind::Real(0.0, 1.0);
+const POSITIVE: Kind = Kind::Real(f64::MIN_POSITIVE, f64::MAX);
+const STEPS: Kind = Kind::Count(0, i32::MAX as usize);
+const RESTART: Kind = Kind::Count(1, 10_000);
+
+const fn key(level: Level, name: &'static str, kind: Kind, default: &'static str, help: &'static str) -> Key {
+    Key { level, name, kind, default, help }
+}
+
+use Kind::{Bytes, Count, Path, Real, Word};
+use Level::{Block, Nested, Precond, Top};
+
+#[rustfmt::skip]
+pub static KEYS: &[Key] = &[
+    key(Top, "method", Word(&[AUTO, KRYLOV, PROJECTED]), "auto", "The outer iteration."),
+    key(Top, "precond", Word(&[AUTO, BLOCK_SOLVERS, SADDLE]), "auto",
+        "The preconditioner. `direct`, `jacobi`, `ic`, `ilu` and `amg` act on the whole matrix."),
+    key(Top, "scalars", SCALARS, "auto",
+        "`global` runs one recurrence for up to 64 columns, with the Frobenius inner product; `column`, which `auto` \
+         chooses, gives each column its own."),
+    key(Top, "rtol", FRACTION, "1e-8", "The tolerance on the residual, relative to the right-hand side."),
+    key(Top, "atol", Real(0.0, f64::MAX), "0", "A residual of this size is accepted too."),
+    key(Top, "max_iter", STEPS, "5000", "The most steps for each column."),
+    key(Top, "restart", RESTART, "auto", "Steps between the restarts of GMRES; `auto` weighs the memory."),
+    key(Top, "side", SIDE, "right", "Where a nonsymmetric method applies the preconditioner."),
+    key(Top, "stop", STOP, "column",
+        "`column` checks each column's recomputed residual. `frobenius` and `preconditioned` are the papers' tests, on \
+         the whole block and on the method's own estimate, and then alone decide success."),
+    key(Top, "scale", Word(&[&["auto", "none"]]), "auto",
+        "`auto` equilibrates, takes out prescribed unknowns and null spaces, and may renumber. With `none` the method \
+         sees the system as it is."),
+    key(Top, "guess", Word(&[&["zero", "given"]]), "zero", "`given` starts from what `x` holds."),
+    key(Top, "refresh", Word(&[&["auto", "always", "never"]]), "auto",
+        "When new values lead to a new preconditioner; `auto` waits until that pays."),
+    key(Top, "precision", Word(&[&["auto", "single", "double"]]), "auto",
+        "Of multigrid and the GMRES basis beside it. Residuals and solutions are always in double precision."),
+    key(Top, "components", Count(1, 16), "auto", "Unknowns per node in the first field."),
+    key(Top, "threads", Count(1, 1024), "auto",
+        "`auto` reads `SADDLE_NUM_THREADS`, else `OMP_NUM_THREADS`, else the CPU affinity."),
+    key(Top, "max_memory", Bytes, "auto",
+        "What the solver may use beside the matrix, such as `500M` or `4G`; `auto` is what the machine has free."),
+    key(Top, "verbose", Count(0, 2), "0", "1 prints the report after each solve and 2 every step too, on standard error."),
+    key(Top, "dump", Path, "", "Writes each system that is solved into this folder, for the `saddle` command."),
+
+    key(Precond, "a", BLOCK, "auto", "The solver for the n x n block."),
+    key(Precond, "s", BLOCK, "auto", "The solver for the other blocks."),
+    key(Precond, "schur", Word(&[&["auto", "given", "diagonal", "simple", "lsc"]]), "auto",
+        "The stand-in for the Schur complement: the attached matrix, the diagonal of B diag(A)⁻¹Bᵀ + C, all of that \
+         matrix, or the least-squares commutator."),
+    key(Precond, "shape", Word(&[&["lower", "upper"]]), "lower", "The triangle that `block_triangular` keeps."),
+    key(Precond, "alpha", POSITIVE, "auto", "The papers' α."),
+    key(Precond, "beta", POSITIVE, "auto", "The papers' β."),
+    key(Precond, "omega", POSITIVE, "auto", "The papers' ω."),
+    key(Precond, "tau", POSITIVE, "auto", "The papers' τ."),
+
+    key(Block, "drop", FRACTION, "auto", "`ic` and `ilu`: the drop tolerance; `auto` allows no fill."),
+    key(Block, "ordering", Word(&[&["auto", "amd", "nested_dissection"]]), "auto", "`direct`: the ordering against fill."),
+    key(Block, "pivoting", Word(&[&["auto", "always"]]), "auto",
+        "`direct`: `auto` pivots only if a factorisation without pivoting fails its check."),
+    key(Block, "smoother", Word(&[&["auto", "gauss_seidel", "damped", "ilu"]]), "auto",
+        "`amg`: `auto` moves down this list, level by level, while a smoother diverges."),
+    key(Block, "sweeps", Count(1, 16), "auto", "`amg`: smoothing steps before and after each coarse correction."),
+    key(Block, "strength", FRACTION, "auto", "`amg`: the share of a row's largest coupling that counts as strong."),
+
+    key(Nested, "precond", BLOCK, "auto", "Its preconditioner, which is again a block solver."),
+    key(Nested, "rtol", FRACTION, "1e-6", "Its tolerance."),
+    key(Nested, "max_iter", STEPS, "500", "Its most steps."),
+    key(Nested, "restart", RESTART, "30", "Its steps between restarts."),
+    key(Nested, "scalars", SCALARS, "auto", "`auto` follows the outer method."),
+    key(Nested, "side", SIDE, "right", "Where it applies its preconditioner."),
+    key(Nested, "stop", STOP, "column", "`preconditioned` measures √(rᵀz) in CG and MINRES, as the thesis does."),
+];
+
+/// The tables of the options page, in Markdown.
+pub fn options_reference() -> String {
+    let sections = [
+        (Top, "The solver", ""),
+        (Precond, "Saddle point preconditioners", "precond."),
+        (Block, "Block solvers", "BLOCK."),
+        (Nested, "Krylov methods as block solvers", "BLOCK."),
+    ];
+    let mut page = String::new();
+    for (level, title, prefix) in sections {
+        page += &format!("## {title}\n\n| Key | Default | Values | Meaning |\n|---|---|---|---|\n");
+        for key in KEYS.iter().filter(|key| key.level == level) {
+            let default = if key.default.is_empty() { "none".into() } else { format!("`{}`", key.default) };
+            page += &format!("| `{prefix}{}` | {default} | {} | {} |\n", key.name, key.kind.describe("`"), key.help);
+        }
+        page += "\n";
+    }
+    page.trim_end().to_owned() + "\n"
+}
+
+impl Kind {
+    /// The values that are allowed, with words between `quote`s.
+    pub fn describe(self, quote: &str) -> String {
+        match self {
+            Word(lists) => lists.concat().iter().map(|word| format!("{quote}{word}{quote}")).collect::<Vec<_>>().join(", "),
+            Real(least, f64::MAX) if least > 0.0 => "a positive number".into(),
+            Real(least, f64::MAX) => format!("a number from {least}"),
+            Real(least, most) => format!("a number from {least} to {most}"),
+            Count(least, most) => format!("a whole number from {least} to {most}"),
+            Bytes => "bytes, with K, M, G or T for powers of 1024".into(),
+            Path => "a path, in quotes if it has blanks or commas".into(),
+        }
+    }
+}

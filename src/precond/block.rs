@@ -1,0 +1,68 @@
+//! Block diagonal and block triangular preconditioners (Murphy, Golub and Wathen 2000; P_D and P_T in Badahmane 2019).
+
+use std::sync::Arc;
+
+use super::schur;
+use crate::error::Result;
+use crate::inner::{self, Aim, Setup};
+use crate::kernel::{Operator, Panel};
+use crate::options::Scope;
+use crate::sparse::Multiplier;
+use crate::system::System;
+
+enum Shape {
+    /// `[A 0; 0 S]`.
+    Diagonal,
+    /// `[A 0; εB −εS]`, with B.
+    Lower(Arc<Multiplier>),
+    /// `[A Bᵀ; 0 −εS]`, with Bᵀ.
+    Upper(Arc<Multiplier>),
+}
+
+struct Blocks {
+    n: usize,
+    epsilon: f64,
+    a: Arc<dyn Operator>,
+    s: Arc<dyn Operator>,
+    shape: Shape,
+}
+
+fn build(system: &System, scope: &Scope, setup: &Setup, shape: Shape) -> Result<Arc<dyn Operator>> {
+    let a = inner::solver(&system.a, &scope.child("a"), setup, Aim::Rough)?;
+    let s = schur::inverse(system, scope, setup)?;
+    Ok(Arc::new(Blocks { n: system.size(0), epsilon: system.signs[1], a, s, shape }))
+}
+
+pub fn diagonal(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+    build(system, scope, setup, Shape::Diagonal)
+}
+
+pub fn triangular(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+    let upper = scope.word("shape") == "upper";
+    build(system, scope, setup, if upper { Shape::Upper(system.product(0, 1)) } else { Shape::Lower(system.product(1, 0)) })
+}
+
+impl Operator for Blocks {
+    fn apply(&self, r: &Panel, z: &mut Panel) -> Result<()> {
+        let Self { n, epsilon, ref a, ref s, ref shape } = *self;
+        let ((r1, r2), (mut z1, mut z2)) = (r.split(n), z.split_mut(n));
+        match shape {
+            Shape::Diagonal => {
+                a.apply(&r1, &mut z1)?;
+                return s.apply(&r2, &mut z2);
+            }
+            Shape::Lower(b) => {
+                a.apply(&r1, &mut z1)?;
+                s.apply(&b.added_to(&r2, -epsilon, &z1), &mut z2)?;
+            }
+            Shape::Upper(bt) => {
+                s.apply(&r2, &mut z2)?;
+                a.apply(&bt.added_to(&r1, epsilon, &z2), &mut z1)?;
+            }
+        }
+        if epsilon > 0.0 {
+            z2.scale(-1.0);
+        }
+        Ok(())
+    }
+}

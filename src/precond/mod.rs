@@ -1,0 +1,66 @@
+//! Preconditioners for the whole system. Each family is a few block solves and products.
+
+mod augmented;
+mod block;
+mod schur;
+
+use std::sync::Arc;
+
+use crate::error::{Result, refuse};
+use crate::inner::{self, Aim, Setup};
+use crate::kernel::Operator;
+use crate::options::{BLOCK_SOLVERS, Scope};
+use crate::system::System;
+
+/// Builds the inverse of a preconditioner. The scope is that of `precond`.
+///
+/// If `setup.symmetric`, it must be symmetric positive definite or refuse.
+type Build = fn(&System, &Scope, &Setup) -> Result<Arc<dyn Operator>>;
+
+pub struct Family {
+    names: &'static [&'static str],
+    build: Build,
+    /// How many fields it tells apart.
+    pub fields: usize,
+    /// Whether it is indifferent to the order within a field and to each field's unit.
+    pub rearrange: bool,
+    /// Whether it can be symmetric positive definite.
+    pub symmetric: bool,
+    /// Whether it stays the same when all constraint rows are negated.
+    pub ignores_sign: bool,
+}
+
+const PAPER: Family = Family { names: &[], build: whole, fields: 2, rearrange: false, symmetric: false, ignores_sign: false };
+
+static FAMILIES: &[Family] = &[
+    Family { names: &["amg", "direct"], fields: 1, rearrange: true, symmetric: true, ..PAPER },
+    Family { names: BLOCK_SOLVERS, fields: 1, symmetric: true, ..PAPER },
+    Family { names: &["block_diagonal"], build: block::diagonal, rearrange: true, symmetric: true, ignores_sign: true, ..PAPER },
+    Family { names: &["block_triangular"], build: block::triangular, rearrange: true, ..PAPER },
+    Family { names: &["augmented"], build: augmented::build, symmetric: true, ..PAPER },
+];
+
+impl Family {
+    pub fn named(name: &str) -> Result<&'static Self> {
+        match FAMILIES.iter().find(|family| family.names.contains(&name)) {
+            Some(family) => Ok(family),
+            None => refuse!(Unsupported, "precond={name} cannot be used here"),
+        }
+    }
+
+    pub fn build(&self, system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+        if let Some(field) = (1..self.fields).find(|&field| system.sizes[field] == 0) {
+            // Without constraints the block preconditioners are their (1,1) block.
+            if self.rearrange {
+                return inner::solver(&system.a, &scope.child("a"), setup, Aim::Rough);
+            }
+            let (name, origin) = (scope.word(""), system.analysis.origin);
+            refuse!(Unsupported, "precond={name} needs {} fields, but no row is in field {field} ({origin}); set the fields, or use precond=auto", self.fields);
+        }
+        (self.build)(system, scope, setup)
+    }
+}
+
+fn whole(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+    inner::solver(&system.a, scope, setup, Aim::Rough)
+}

@@ -1,0 +1,79 @@
+//! What the solver and the preconditioner handles have in common.
+
+use std::io::Write;
+
+use super::columns::{Source, Target};
+use crate::Matrix;
+use crate::error::{Result, refuse};
+use crate::kernel::context::Context;
+use crate::kernel::memory;
+use crate::options::Options;
+use crate::sparse::columns::extent;
+use crate::sparse::import::require_len;
+use crate::system::Input;
+
+/// Checks a matrix and its options, and makes the context to work in.
+pub fn open(matrix: &Matrix, text: &str) -> Result<(Options, Context)> {
+    let options = Options::parse(text)?;
+    if matrix.rows() != matrix.cols() {
+        refuse!(BadArgument, "the matrix is {} x {}, expected a square one", matrix.rows(), matrix.cols());
+    }
+    let threads = options.top().count("threads").unwrap_or_else(default_threads);
+    Ok((options, Context::new(threads, None)))
+}
+
+fn default_threads() -> usize {
+    // OMP_NUM_THREADS may list a number for each level of nesting.
+    let read = |name: &str| std::env::var(name).ok()?.split(',').next()?.trim().parse().ok().filter(|count| (1..=1024).contains(count));
+    read("SADDLE_NUM_THREADS").or_else(|| read("OMP_NUM_THREADS")).unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+}
+
+/// Writes to standard error, which may well be closed.
+pub fn say(text: &str) {
+    _ = std::io::stderr().write_all(text.as_bytes());
+}
+
+/// Which state of a matrix something was built from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Version {
+    pub values: u64,
+    pub structure: u64,
+}
+
+impl Version {
+    pub fn of(input: &Input) -> Self {
+        Self { values: input.values_version, structure: input.structure_version }
+    }
+}
+
+/// A call's input and output columns. Without an input array, the output holds the input.
+pub struct Arrays<'a> {
+    pub input: Option<(&'a [f64], usize)>,
+    pub output: (&'a mut [f64], usize),
+    pub rows: usize,
+    pub count: usize,
+}
+
+impl Arrays<'_> {
+    pub fn check(&self, [input_name, output_name]: [&str; 2]) -> Result<()> {
+        let fits = |name, (values, ld): (&[f64], usize)| require_len(name, values, extent(name, self.rows, self.count, ld)?).map(drop);
+        self.input.map_or(Ok(()), |input| fits(input_name, input))?;
+        fits(output_name, (self.output.0, self.output.1))
+    }
+
+    /// Calls `work` on the columns from `first` on, `most` of them or all that are left, and returns how many they were.
+    pub fn batch(&mut self, first: usize, most: usize, work: impl FnOnce(Source, Target) -> Result<()>) -> Result<usize> {
+        let (rows, count, ld) = (self.rows, most.min(self.count - first), self.output.1);
+        let start = |ld: usize| if rows == 0 { 0 } else { first * ld };
+        let target = Target { values: &mut self.output.0[start(ld)..], rows, count, ld };
+        match self.input {
+            Some((values, ld)) => work(Source { values: &values[start(ld)..], rows, count, ld }, target)?,
+            None => {
+                let mut copy = memory::with_capacity(rows * count);
+                (0..count).for_each(|j| copy.extend_from_slice(target.source().column(j)));
+                work(Source { values: &copy, rows, count, ld: rows }, target)?;
+            }
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,104 @@
+//! What `auto` tries, in order. Each plan is a line of options that stands in for the defaults.
+
+use super::session::Means;
+use crate::error::Result;
+use crate::inner::direct::{self, Ordering};
+use crate::kernel::world;
+use crate::krylov::{Method, Needs};
+use crate::options::Scope;
+use crate::system::{Block, Role};
+
+#[derive(Clone)]
+pub struct Plan {
+    pub options: String,
+    pub reason: &'static str,
+    /// Skip it if a factorisation would take more operations than this.
+    pub most_flops: f64,
+}
+
+/// A matrix with fewer entries is factored without further thought.
+const SMALL: usize = 150_000;
+/// Operations that a factorisation may take while iterative plans are left: some seconds.
+const PATIENT_FLOPS: f64 = 3e11;
+
+pub fn factorisation_cost(means: Means) -> Result<direct::Cost> {
+    let settings = direct::Settings { ordering: Ordering::Auto, max_bytes: means.max_bytes, cache: means.cache, pivoting: false, refine: false };
+    direct::estimate(&means.model.input.k, &settings)
+}
+
+/// Whether a factorisation beats multigrid, by a model of both in seconds on one core.
+fn factorisation_is_faster(means: Means) -> Result<bool> {
+    let (entries, batches) = (means.model.input.k.nnz() as f64, means.nrhs as f64 / 16.0);
+    let iterative = entries * (4e-8 + 3e-7 * batches.max(0.3));
+    // The estimate itself costs about as much as a batch.
+    if means.model.input.k.nnz() > 4 * SMALL && batches < 3.0 {
+        return Ok(false);
+    }
+    let cost = factorisation_cost(means)?;
+    let direct = cost.flops / 2.5e10 + cost.entries * (1e-8 + 5e-9 * batches.ceil()) + entries * 2e-8 * batches;
+    Ok(direct < iterative && cost.bytes < means.max_bytes / 2)
+}
+
+pub fn plans(top: &Scope, means: Means) -> Result<Vec<Plan>> {
+    let (input, analysis) = (&means.model.input, &means.model.analysis);
+    let (method, precond) = (top.word("method"), top.word("precond"));
+    let needs = if method == "auto" { Needs::Nothing } else { Method::named(&method)?.needs };
+    let outer = if top.word("side") == "left" { "method=gmres" } else { "method=fgmres" };
+    let mut plans = Vec::new();
+    let mut add = |options: &str, reason, most_flops| plans.push(Plan { options: format!("{outer} {options}"), reason, most_flops });
+    let always = f64::INFINITY;
+
+    if precond != "auto" || means.foreign.is_some() {
+        add("", "", always);
+        add("precision=double restart=100", "double precision and a longer basis", always);
+        return Ok(plans);
+    }
+
+    let constrained = analysis.count(|field, role| field > 0 && role == Role::Free) > 0;
+    let stored = input.implicit.is_none();
+    let factorable = stored && !world::is_distributed() && needs == Needs::Nothing;
+    // Options for the blocks show that the caller wants a block preconditioner.
+    let steered = ["precond.a", "precond.s", "precond.schur", "precond.shape"].iter().any(|key| top.is_given(key));
+    if factorable && !steered {
+        if input.k.nnz() < SMALL {
+            add("precond=direct", "the system is small", always);
+        } else if !analysis.definite {
+            add("precond=direct", "the (1,1) block is not definite", always);
+        } else if analysis.count(|field, _| field == 2) > 0 {
+            add("precond=direct", "there are three fields", PATIENT_FLOPS);
+        } else if factorisation_is_faster(means)? {
+            add("precond=direct", "a factorisation is estimated to be faster", always);
+        }
+    }
+
+    let blocks = if needs == Needs::Nothing { "precond=block_triangular precond.shape=upper" } else { "precond=block_diagonal" };
+    let hidden = input.implicit.as_ref().is_some_and(|implicit| implicit.order == input.k.rows());
+    if hidden {
+        add("precond=none restart=200", "only the action of the matrix is known", always);
+    } else if constrained {
+        add(blocks, "the matrix has constraints", always);
+    } else if method == "auto" && analysis.definite && stored && top.word("side") == "right" && Block::new(input.k.clone()).is_symmetric() {
+        add(&format!("{blocks} method=cg precond=block_diagonal"), "the matrix is symmetric and has no constraints", always);
+    } else {
+        add(blocks, "the matrix has no constraints", always);
+    }
+    if factorable {
+        add("precond=direct", "a factorisation is affordable", PATIENT_FLOPS / 10.0);
+    }
+    if stored {
+        let sturdy = format!("{blocks} precision=double restart=100 precond.schur=lsc");
+        add(&sturdy, "double precision, a longer basis and the commutator", always);
+        if factorable {
+            add("precond=direct", "a factorisation is affordable", PATIENT_FLOPS);
+        }
+        if needs == Needs::Nothing {
+            let inner = "precond.a=gmres precond.a.rtol=1e-2 precond.a.max_iter=60 precond.a.precond=ilu precond.a.precond.drop=1e-3";
+            add(&format!("{sturdy} {inner}"), "inner iterations on the (1,1) block", always);
+        }
+    }
+    if factorable {
+        add("precond=direct", "nothing else worked", always);
+        add("precond=direct precond.pivoting=always", "strict pivoting", always);
+    }
+    Ok(plans)
+}

@@ -1,0 +1,145 @@
+//! The preconditioner handle.
+
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
+
+use super::columns::normaliser;
+use super::handle::{self, Arrays, Version};
+use super::model::Model;
+use super::plan;
+use super::session::{self, Means};
+use crate::Matrix;
+use crate::error::{Result, refuse};
+use crate::inner::direct::SymbolicCache;
+use crate::kernel::context::Context;
+use crate::kernel::{Operator, Panel, Precision, Scalars, guest, in_precision, memory};
+use crate::options::Options;
+use crate::precond::Family;
+use crate::system::{Foreign, Input, Layout, Request, System};
+
+/// A preconditioner on its own: to apply in the caller's iteration, or to share among solvers.
+///
+/// It is built when it is made, and again on first use after the matrix has changed, unless `refresh=never`. Clones
+/// are handles to the same preconditioner.
+#[derive(Clone)]
+pub struct Precond {
+    rows: usize,
+    state: Arc<Mutex<State>>,
+    context: Arc<Mutex<Context>>,
+}
+
+struct State {
+    operator: Arc<dyn Operator>,
+    recipe: Option<Recipe>,
+}
+
+struct Recipe {
+    matrix: Matrix,
+    options: Options,
+    cache: SymbolicCache,
+    version: Version,
+}
+
+/// A preconditioner of the working system, in the caller's numbering.
+struct Translated(System, Arc<dyn Operator>);
+
+impl Operator for Translated {
+    fn apply(&self, r: &Panel, z: &mut Panel) -> Result<()> {
+        in_precision(Precision::Double, r, z, |r, z| {
+            let image = self.1.image(&self.0.gather(r, &Scalars::ONE, Precision::Double))?;
+            z.clear();
+            self.0.scatter_add(&image, &Scalars::ONE, z);
+            Ok(())
+        })
+    }
+}
+
+fn build(input: Input, options: &Options, cache: &SymbolicCache) -> Result<Arc<dyn Operator>> {
+    memory::expect_rows(input.k.rows());
+    let model = Model::new(input, false)?;
+    let max_bytes = options.top().bytes("max_memory").unwrap_or_else(memory::available);
+    let means = Means { model: &model, cache, foreign: None, nrhs: 1, max_bytes };
+    let options = options.with_choices(&plan::plans(&options.top(), means)?[0].options)?;
+    let top = options.top();
+    // The caller's iteration sees every row, so none can be taken out.
+    let request = session::request(&top, Family::named(&top.word("precond"))?, false);
+    let request = Request { drop_identities: false, drop_penalties: false, rearrange: request.rearrange && top.word("precond") != "direct", ..request };
+    let layout = Arc::new(Layout::new(&model.input, &model.analysis, request));
+    let system = System::new(model.input.clone(), model.analysis.clone(), layout)?;
+    let (operator, _) = session::build(&system, &top, means, false)?;
+    Ok(Arc::new(Translated(system, operator)))
+}
+
+fn exclusive<T>(mutex: &Mutex<T>) -> Result<MutexGuard<'_, T>> {
+    match mutex.try_lock() {
+        Ok(guard) => Ok(guard),
+        Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
+        Err(TryLockError::WouldBlock) => refuse!(Busy, "the preconditioner is busy with another call"),
+    }
+}
+
+impl Precond {
+    fn with(rows: usize, state: State, context: Context) -> Self {
+        Self { rows, state: Arc::new(Mutex::new(state)), context: Arc::new(Mutex::new(context)) }
+    }
+
+    /// Builds the preconditioner that `precond` and the keys under it name in `options`.
+    pub fn new(matrix: &Matrix, options: &str) -> Result<Self> {
+        let (options, mut context) = guest::protect(|| handle::open(matrix, options))?;
+        let state = context.enter(|| {
+            let (input, cache) = (matrix.input(), SymbolicCache::default());
+            let (version, operator) = (Version::of(&input), build(input, &options, &cache)?);
+            Ok(State { operator, recipe: Some(Recipe { matrix: matrix.clone(), options, cache, version }) })
+        })?;
+        Ok(Self::with(matrix.rows(), state, context))
+    }
+
+    /// The caller's own: `apply(count, r, z)` sets `z ≈ K⁻¹ r` for `count` columns without padding, on the thread that
+    /// called the library.
+    pub fn from_callback(rows: usize, apply: impl Fn(usize, &[f64], &mut [f64]) -> Result<()> + Send + Sync + 'static) -> Self {
+        Self::with(rows, State { operator: Arc::new(Foreign::new(Arc::new(apply))), recipe: None }, Context::new(1, None))
+    }
+
+    /// The order of the matrix.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The operator for the matrix as it is now. Call it inside a context.
+    pub(super) fn current(&self) -> Result<Arc<dyn Operator>> {
+        // Solvers on several threads may share a preconditioner, so they wait for a rebuild instead of being refused.
+        let State { operator, recipe } = &mut *self.state.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        if let Some(Recipe { matrix, options, cache, version }) = recipe {
+            let input = matrix.input();
+            if crate::kernel::world::any(Version::of(&input) != *version) && options.top().word("refresh") != "never" {
+                (*version, *operator) = (Version::of(&input), build(input, options, cache)?);
+            }
+        }
+        Ok(operator.clone())
+    }
+
+    /// Sets `z = P⁻¹ r` for `nrhs` column-major columns.
+    pub fn apply(&self, nrhs: usize, r: &[f64], ldr: usize, z: &mut [f64], ldz: usize) -> Result<()> {
+        self.run(Arrays { input: Some((r, ldr)), output: (z, ldz), rows: self.rows, count: nrhs })
+    }
+
+    /// As [`Self::apply`], with `r` in `z`.
+    pub fn apply_in_place(&self, nrhs: usize, z: &mut [f64], ldz: usize) -> Result<()> {
+        self.run(Arrays { input: None, output: (z, ldz), rows: self.rows, count: nrhs })
+    }
+
+    fn run(&self, mut arrays: Arrays) -> Result<()> {
+        exclusive(&self.context)?.enter(|| {
+            crate::kernel::world::agree(arrays.check(["r", "z"]))?;
+            memory::expect_rows(self.rows);
+            let (operator, ones, mut done) = (self.current()?, memory::filled(self.rows, 1.0), 0);
+            while done < arrays.count {
+                done += arrays.batch(done, 16, |r, mut z| {
+                    let factors = r.largest(&ones)[0].map(normaliser);
+                    z.unpack(&operator.image(&r.packed(&factors))?, &(Scalars::ONE / factors), &|_| true);
+                    Ok(())
+                })?;
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,171 @@
+//! What a solve did, as numbers, text and JSON.
+
+use std::fmt::{self, Display, Write};
+
+use crate::error::Status;
+
+/// The outcome for one right-hand side.
+#[derive(Clone, Copy, Debug)]
+pub struct Column {
+    status: Status,
+    iterations: usize,
+    residual: f64,
+}
+
+impl Column {
+    pub(super) fn new(status: Status, iterations: usize, residual: f64) -> Self {
+        Self { status, iterations, residual }
+    }
+
+    /// Whether it converged, and if not, why.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// The steps of the outer method that it took part in.
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// ‖b − Kx‖ / ‖b‖, recomputed. For [`Status::Inconsistent`] this is the size of the defect.
+    pub fn residual(&self) -> f64 {
+        self.residual
+    }
+}
+
+/// The record of a solver's last solve. Its text view and JSON may gain lines and members in later releases.
+#[derive(Clone, Debug, Default)]
+pub struct Report {
+    pub(super) columns: Vec<Column>,
+    pub(super) history: Vec<f64>,
+    pub(super) inner_iterations: usize,
+    pub(super) setup_seconds: f64,
+    pub(super) solve_seconds: f64,
+    pub(super) options: String,
+    pub(super) unused: Vec<String>,
+    /// Lines on the matrix, the choices and what became of them, each under a heading.
+    pub(super) notes: Vec<(String, String)>,
+    /// The number of the first column, in the caller's counting.
+    pub(super) base: usize,
+}
+
+impl Report {
+    fn failures(&self) -> impl Iterator<Item = (usize, &Column)> {
+        (self.base..).zip(&self.columns).filter(|(_, column)| column.status != Status::Ok)
+    }
+
+    /// [`Status::Ok`] if every column converged, else the status of the first that did not.
+    pub fn status(&self) -> Status {
+        self.failures().next().map_or(Status::Ok, |(_, column)| column.status)
+    }
+
+    /// The steps of the slowest column.
+    pub fn iterations(&self) -> usize {
+        self.columns.iter().map(Column::iterations).max().unwrap_or(0)
+    }
+
+    /// The steps of all Krylov methods that ran as block solvers.
+    pub fn inner_iterations(&self) -> usize {
+        self.inner_iterations
+    }
+
+    /// The time spent on analysis and preconditioners since the solve before.
+    pub fn setup_seconds(&self) -> f64 {
+        self.setup_seconds
+    }
+
+    /// The rest of the solve's time.
+    pub fn solve_seconds(&self) -> f64 {
+        self.solve_seconds
+    }
+
+    /// One outcome for each right-hand side.
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    /// The worst column's relative residual as the method estimated it: at the start, then after each step.
+    pub fn history(&self) -> &[f64] {
+        &self.history
+    }
+
+    /// Options that select what ran, with the choices of `auto` filled in.
+    pub fn options(&self) -> &str {
+        &self.options
+    }
+
+    /// Says why the status is not [`Status::Ok`]; empty if it is.
+    pub fn message(&self) -> String {
+        let Some((number, &Column { status, iterations, residual })) = self.failures().next() else { return String::new() };
+        let reached = format!("at a relative residual of {residual:.1e} after {iterations} steps");
+        let cause = match status {
+            Status::IterationLimit => format!("reached max_iter {reached}"),
+            Status::Breakdown => format!("broke down {reached}"),
+            Status::Stopped => format!("was stopped by a callback {reached}"),
+            Status::Inconsistent => format!("is inconsistent: the matrix is singular, and {residual:.1e} of b lies outside its range"),
+            Status::NotFinite => "is not finite: b holds a NaN or an infinity, or x is beyond the range of a double".into(),
+            _ => format!("stagnated {reached}"),
+        };
+        format!("{} of {} columns did not converge; column {number} {cause}", self.failures().count(), self.columns.len())
+    }
+
+    /// The whole report as one JSON object. Numbers that are not finite are `null`.
+    pub fn to_json(&self) -> String {
+        let number = |value: f64| if value.is_finite() { format!("{value:e}") } else { "null".into() };
+        let list = |items: Vec<String>| format!("[{}]", items.join(", "));
+        let column = |c: &Column| format!(r#"{{"status": {}, "iterations": {}, "residual": {}}}"#, c.status.code(), c.iterations, number(c.residual));
+        let note = |(part, text): &(String, String)| format!(r#"{{"part": {}, "text": {}}}"#, quoted(part), quoted(text));
+        let members = [
+            ("status", self.status().code().to_string()),
+            ("message", quoted(&self.message())),
+            ("iterations", self.iterations().to_string()),
+            ("inner_iterations", self.inner_iterations.to_string()),
+            ("setup_seconds", number(self.setup_seconds)),
+            ("solve_seconds", number(self.solve_seconds)),
+            ("options", quoted(&self.options)),
+            ("unused_options", list(self.unused.iter().map(|key| quoted(key)).collect())),
+            ("notes", list(self.notes.iter().map(note).collect())),
+            ("columns", list(self.columns.iter().map(column).collect())),
+            ("history", list(self.history.iter().map(|&value| number(value)).collect())),
+        ];
+        format!("{{\n{}\n}}", members.map(|(name, value)| format!("  \"{name}\": {value}")).join(",\n"))
+    }
+}
+
+fn quoted(text: &str) -> String {
+    let mut json = String::from('"');
+    for c in text.chars() {
+        match c {
+            '"' | '\\' | '\0'..' ' => _ = write!(json, "\\u{:04x}", c as u32),
+            _ => json.push(c),
+        }
+    }
+    json + "\""
+}
+
+/// Writes lines under their headings, each heading once.
+pub(super) fn write_notes(f: &mut fmt::Formatter<'_>, notes: &[(String, String)]) -> fmt::Result {
+    let width = notes.iter().map(|note| note.0.len()).max().unwrap_or(0);
+    for (k, (part, text)) in notes.iter().enumerate() {
+        writeln!(f, "{:width$}  {text}", if k > 0 && notes[k - 1].0 == *part { "" } else { part })?;
+    }
+    Ok(())
+}
+
+impl Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let worst = self.columns.iter().map(Column::residual).fold(0.0, f64::max);
+        let (count, steps) = (self.columns.len(), self.iterations());
+        let outcome = match self.status() {
+            Status::Ok => format!("converged: columns {count}, steps {steps}, worst relative residual {worst:.1e}"),
+            _ => self.message(),
+        };
+        let mut lines = vec![("result".to_owned(), outcome)];
+        lines.extend((self.inner_iterations > 0).then(|| ("result".into(), format!("inner steps {}", self.inner_iterations))));
+        lines.push(("time".into(), format!("set-up {:.3} s, solve {:.3} s", self.setup_seconds, self.solve_seconds)));
+        lines.extend(self.notes.iter().cloned());
+        lines.push(("options".into(), self.options.clone()));
+        lines.extend((!self.unused.is_empty()).then(|| ("unused".into(), self.unused.join(" "))));
+        write_notes(f, &lines)
+    }
+}

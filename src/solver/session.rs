@@ -1,0 +1,233 @@
+//! One choice of method and preconditioner, built and ready to run.
+
+use std::sync::Arc;
+
+use super::model::Model;
+use crate::error::{Result, refuse};
+use crate::inner::direct::SymbolicCache;
+use crate::inner::{Setup, Tally};
+use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Space, parallel, world};
+use crate::krylov::{Method, Monitor, Needs, Problem};
+use crate::options::{Options, Scope};
+use crate::precond::Family;
+use crate::system::{Layout, NullSpace, Request, Role, System};
+
+/// What a session is built with, besides its options.
+#[derive(Clone, Copy)]
+pub struct Means<'a> {
+    pub model: &'a Model,
+    pub cache: &'a SymbolicCache,
+    /// The caller's own preconditioner, in the caller's numbering.
+    pub foreign: Option<&'a Arc<dyn Operator>>,
+    pub nrhs: usize,
+    pub max_bytes: usize,
+}
+
+pub struct Session {
+    /// With a record of what was chosen.
+    pub options: Options,
+    pub system: System,
+    pub null: NullSpace,
+    pub precond: Arc<dyn Operator>,
+    pub tally: Tally,
+    method: &'static Method,
+    /// Of the Krylov vectors.
+    pub precision: Precision,
+    /// The squared weights of the inner product, unless the system is to be taken as it is.
+    weights: Option<Vec<f64>>,
+    pub global: bool,
+    left: bool,
+    preconditioned_norm: bool,
+    restart: usize,
+    /// The most columns in a batch.
+    pub batch: usize,
+}
+
+/// Column-wise scalars gain nothing from more columns than fill a cache line in single precision.
+const BATCH: usize = 16;
+
+/// Refuses the combinations that no matrix could make work.
+pub fn check(top: &Scope) -> Result<()> {
+    let (method, precond) = (top.word("method"), top.word("precond"));
+    if method == "fgmres" && top.word("side") == "left" {
+        refuse!(Unsupported, "method=fgmres preconditions from the right only; use method=gmres with side=left");
+    }
+    if method != "auto" && precond != "auto" && Method::named(&method)?.needs != Needs::Nothing && !Family::named(&precond)?.symmetric {
+        refuse!(Unsupported, "method={method} needs a symmetric positive definite preconditioner, and precond={precond} is none; use method=gmres, or precond=block_diagonal");
+    }
+    Ok(())
+}
+
+/// What `family` may ask of the system under these options.
+pub fn request(top: &Scope, family: &Family, symmetric: bool) -> Request {
+    let tuned = top.word("scale") == "auto";
+    let rearrange = tuned && family.rearrange;
+    Request {
+        fields: family.fields,
+        drop_identities: tuned,
+        // A factorisation takes penalties in its stride.
+        drop_penalties: tuned && top.word("precond") != "direct",
+        rearrange,
+        negate: family.fields > 1 || tuned && top.word("precond") != "none",
+        symmetrise: symmetric && family.ignores_sign,
+        components: if rearrange { top.count("components") } else { None },
+    }
+}
+
+/// Builds the preconditioner that the options name.
+pub fn build(system: &System, top: &Scope, means: Means, symmetric: bool) -> Result<(Arc<dyn Operator>, Tally)> {
+    let in_range = world::all(parallel::all(system.rows(), |i| (1e-8..1e8).contains(&system.weight(i))));
+    let precision = match top.word("precision").as_str() {
+        "single" if in_range => Some(Precision::Single),
+        "auto" if in_range => None,
+        _ => Some(Precision::Double),
+    };
+    let setup = Setup {
+        cache: means.cache,
+        max_bytes: means.max_bytes.saturating_sub(system.bytes()),
+        precision,
+        rearrange: system.layout.request.rearrange,
+        global: top.word("scalars") == "global",
+        symmetric,
+        tally: Default::default(),
+    };
+    let precond = Family::named(&top.word("precond"))?.build(system, &top.child("precond"), &setup)?;
+    Ok((precond, setup.tally.get()))
+}
+
+impl Session {
+    /// `options` must name a method and, unless the caller brings one, a preconditioner.
+    pub fn new(options: Options, means: Means) -> Result<Self> {
+        let top = options.top();
+        let method = Method::named(&top.word("method"))?;
+        let symmetric = method.needs != Needs::Nothing;
+        let global = top.word_or("scalars", || "column") == "global";
+        let request = match means.foreign {
+            Some(_) => Request { fields: 1, ..Request::default() },
+            None => check(&top).and(Family::named(&top.word("precond"))).map(|family| request(&top, family, symmetric))?,
+        };
+        let (input, analysis) = (&means.model.input, &means.model.analysis);
+        let system = System::new(input.clone(), analysis.clone(), Arc::new(Layout::new(input, analysis, request)))?;
+        check_symmetry(method, &system, &top)?;
+        let (precond, tally) = match means.foreign {
+            Some(precond) => (precond.clone(), Tally::default()),
+            None => build(&system, &top, means, symmetric)?,
+        };
+        if symmetric && tally.unsymmetric {
+            refuse!(Unsupported, "method={} needs a symmetric preconditioner, and ilu with a drop tolerance is none; use ic, or method=gmres", method.name);
+        }
+        let (tuned, stop) = (top.word("scale") == "auto", top.word("stop"));
+        let left = method.has_sides() && top.word("side") == "left";
+        let single = tally.single && !tally.double && tuned && stop == "column" && !left && method.name.ends_with("gmres") && !method.name.starts_with("block");
+        let mut session = Self {
+            null: NullSpace::default(),
+            options: Options::default(),
+            system,
+            precond,
+            tally,
+            method,
+            precision: if single { Precision::Single } else { Precision::Double },
+            weights: (tuned && stop == "column").then(Vec::new),
+            global,
+            left,
+            preconditioned_norm: stop == "preconditioned",
+            restart: 1,
+            batch: if global { MAX_WIDTH } else { BATCH },
+        };
+        session.measure(&top)?;
+        session.fit_memory(&top, means)?;
+        Ok(Self { options, ..session })
+    }
+
+    /// Finds the weights and null vectors of the present values.
+    fn measure(&mut self, top: &Scope) -> Result<()> {
+        if let Some(weights) = &mut self.weights {
+            *weights = parallel::tabulate(self.system.rows(), |i| self.system.weight(i).powi(2));
+        }
+        if top.word("scale") == "auto" {
+            self.null = NullSpace::new(&self.system)?;
+        }
+        Ok(())
+    }
+
+    /// Takes new values and keeps the preconditioner. Returns false if that cannot serve them.
+    pub fn update(&mut self, model: &Model) -> Result<bool> {
+        if !model.analysis.has_structure_of(&self.system.analysis) {
+            return Ok(false);
+        }
+        let system = System::new(model.input.clone(), model.analysis.clone(), self.system.layout.clone())?;
+        if !world::all(system.row_factors == self.system.row_factors && system.signs == self.system.signs) {
+            return Ok(false);
+        }
+        let options = self.options.clone();
+        check_symmetry(self.method, &system, &options.top())?;
+        self.system = system;
+        self.measure(&options.top()).map(|()| true)
+    }
+
+    /// The same session for more columns.
+    pub fn refitted(mut self, means: Means) -> Result<Self> {
+        let options = self.options.clone();
+        self.fit_memory(&options.top(), means).map(|()| self)
+    }
+
+    /// Chooses the restart length, and narrows the batch if the work space would not fit otherwise.
+    fn fit_memory(&mut self, top: &Scope, means: Means) -> Result<()> {
+        let (rows, method) = (means.model.rows(), self.method);
+        let most = |bytes: usize| world::max(bytes as f64) as usize;
+        let (matrix, rows) = (most(means.model.input.k.bytes()), most(rows));
+        let held = most(self.system.bytes() + self.tally.bytes) + 80 * rows;
+        let given = top.is_given("restart").then(|| top.count("restart")).flatten();
+        loop {
+            let width = Panel::width_for(means.nrhs.clamp(1, self.batch));
+            let (wide, work) = (8 * rows * width, self.precision.bytes() * rows * width);
+            let (fixed, step) = (held + 2 * wide + (method.panels + 2) * work, (method.panels_per_step * work).max(1));
+            let least = if method.panels_per_step == 0 { 0 } else { given.unwrap_or(LEAST_RESTART) };
+            let room = means.max_bytes.saturating_sub(fixed) / step;
+            if fixed <= means.max_bytes && room >= least {
+                let frugal = (FRUGAL * (matrix + 2 * wide) as f64).max(SMALL_CHANGE) as usize;
+                let frugal = (frugal.saturating_sub(fixed + matrix + wide) / step).clamp(LEAST_RESTART, 30);
+                let wanted = if self.precision == Precision::Single { frugal } else { 60 };
+                if method.panels_per_step > 0 {
+                    self.restart = top.count_or("restart", || wanted.min(room)).min(room);
+                }
+                return Ok(());
+            }
+            if width == 1 || self.global && means.nrhs <= MAX_WIDTH {
+                let (needed, allowed) = ((fixed + least * step) >> 20, means.max_bytes >> 20);
+                refuse!(OutOfMemory, "method={} needs about {needed} MiB here, but max_memory allows {allowed} MiB", method.name);
+            }
+            self.batch = Panel::width_for(width / 2).min(width - 1);
+        }
+    }
+
+    pub fn space(&self) -> Space<'_> {
+        Space { global: self.global, weights: self.weights.as_deref() }
+    }
+
+    /// One run of the method; see [`Method::run`].
+    pub fn run(&self, r: Panel<'static>, x: &mut Panel, monitor: &mut Monitor) -> Result<()> {
+        let Self { restart, left, preconditioned_norm, .. } = *self;
+        let problem = Problem { k: &self.system, m: &*self.precond, space: self.space(), restart, left, preconditioned_norm };
+        self.method.run(&problem, r, x, monitor)?;
+        self.null.right.project_out(x);
+        Ok(())
+    }
+}
+
+const LEAST_RESTART: usize = 8;
+/// With multigrid, all that we hold stays within this multiple of the caller's arrays, or this many bytes.
+const FRUGAL: f64 = 4.5;
+const SMALL_CHANGE: f64 = 48e6;
+
+fn check_symmetry(method: &Method, system: &System, top: &Scope) -> Result<()> {
+    let name = method.name;
+    if method.needs != Needs::Nothing && !system.is_symmetric() {
+        refuse!(Unsupported, "method={name} needs a symmetric matrix, and this one is not; use method=gmres or bicgstab");
+    }
+    let constrained = || system.analysis.count(|field, role| field > 0 && role == Role::Free) > 0;
+    if method.needs == Needs::Definite && constrained() && !["direct", "constraint"].contains(&top.word("precond").as_str()) {
+        refuse!(Unsupported, "method={name} needs a definite matrix, and this one has constraints; use method=minres or projected_cg");
+    }
+    Ok(())
+}

@@ -1,0 +1,70 @@
+//! The graph of a matrix: connected pieces, and a numbering that keeps neighbours close.
+
+use super::{Csr, NONE};
+use crate::kernel::memory;
+
+/// Disjoint sets, in which each member is also on one of two sides.
+pub struct Forest {
+    parent: Vec<u32>,
+    /// Whether a member and its parent are on opposite sides.
+    flipped: Vec<bool>,
+}
+
+impl Forest {
+    pub fn new(len: usize) -> Self {
+        Self { parent: memory::collect(0..len as u32), flipped: memory::filled(len, false) }
+    }
+
+    /// The least member of `i`'s set, and whether `i` is on the other side from it.
+    #[inline]
+    pub fn find(&mut self, mut i: usize) -> (usize, bool) {
+        let mut side = false;
+        while self.parent[i] as usize != i {
+            let parent = self.parent[i] as usize;
+            self.flipped[i] ^= self.flipped[parent];
+            self.parent[i] = self.parent[parent];
+            side ^= self.flipped[i];
+            i = self.parent[i] as usize;
+        }
+        (i, side)
+    }
+
+    /// Joins the sets of `i` and `j`, unless they are one already.
+    #[inline]
+    pub fn join(&mut self, i: usize, j: usize, opposite: bool) {
+        let ((a, side_a), (b, side_b)) = (self.find(i), self.find(j));
+        if a != b {
+            self.parent[a.max(b)] = a.min(b) as u32;
+            self.flipped[a.max(b)] = side_a ^ side_b ^ opposite;
+        }
+    }
+}
+
+/// A few hundred numbers below `len`, spread evenly but without a period that a mesh could share.
+pub fn sample(len: usize) -> impl Iterator<Item = usize> + Clone {
+    const COUNT: usize = 600;
+    let golden = move |k: usize| ((k as f64 * 0.618_033_988_749_895).fract() * len as f64) as usize;
+    (0..len.min(COUNT)).map(move |k| if len <= COUNT { k } else { golden(k) })
+}
+
+/// For each row, the step at which a breadth-first search reaches it (Cuthill and McKee 1969).
+///
+/// `vertex[j]` is the row that stands for column `j`, or [`NONE`] to leave it out. Only `starts` are visited.
+pub fn breadth_first(k: &Csr, starts: &[u32], vertex: &[u32]) -> Vec<u32> {
+    let (mut step, mut queue) = (memory::filled(k.rows(), NONE), memory::with_capacity::<u32>(starts.len()));
+    let mut next = 0;
+    for &start in starts {
+        let mut visit = |i: u32, queue: &mut Vec<u32>| {
+            if i != NONE && step[i as usize] == NONE {
+                step[i as usize] = queue.len() as u32;
+                queue.push(i);
+            }
+        };
+        visit(start, &mut queue);
+        while let Some(&i) = queue.get(next) {
+            k.columns(i as usize).iter().for_each(|&j| visit(vertex.get(j as usize).copied().unwrap_or(NONE), &mut queue));
+            next += 1;
+        }
+    }
+    step
+}

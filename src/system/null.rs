@@ -1,0 +1,237 @@
+//! Known null vectors of the working system. Solutions are kept free of them, and residuals within the range.
+
+use super::System;
+use crate::error::Result;
+use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Real, Space, memory, parallel, random, world};
+use crate::sparse::graph::{Forest, sample};
+
+/// Orthonormal vectors, each as this rank's (unknown, value) pairs.
+#[derive(Default)]
+pub struct Basis(Vec<Vec<(u32, f64)>>);
+
+impl Basis {
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Removes these vectors' part from every column.
+    pub fn project_out(&self, panel: &mut Panel) {
+        match panel.precision() {
+            _ if self.is_empty() => (),
+            Precision::Single => self.subtract::<f32>(panel),
+            Precision::Double => self.subtract::<f64>(panel),
+        }
+    }
+
+    /// ⟨vector, column⟩ for each vector in turn.
+    fn products<T: Real>(&self, panel: &Panel) -> Vec<f64> {
+        let (width, values) = (panel.width(), panel.values::<T>());
+        let mut products = memory::zeros::<f64>(self.len() * width);
+        parallel::chunks_mut(&mut products, width, |start, sums| {
+            for &(i, entry) in &self.0[start / width] {
+                sums.iter_mut().zip(&values[i as usize * width..]).for_each(|(sum, x)| *sum += entry * x.to_f64());
+            }
+        });
+        world::reduce(&mut products, world::Reduction::Sum);
+        products
+    }
+
+    fn subtract<T: Real>(&self, panel: &mut Panel) {
+        let (width, products) = (panel.width(), self.products::<T>(panel));
+        let values = panel.values_mut::<T>();
+        for (vector, products) in self.0.iter().zip(products.chunks(width)) {
+            for &(i, entry) in vector {
+                let row = values[i as usize * width..].iter_mut().zip(products);
+                row.for_each(|(x, product)| *x = T::from_f64(x.to_f64() - entry * product));
+            }
+        }
+    }
+
+    /// Adds what is new in `vector`, and says whether there was any.
+    fn insert(&mut self, vector: &[f64]) -> bool {
+        let largest = world::max(vector.iter().fold(f64::MIN_POSITIVE, |largest: f64, value| largest.max(value.abs())));
+        let mut panel = Panel::from_fn(vector.len(), 1, |i, _| vector[i] / largest);
+        let before = Space::default().norm(&panel)[0];
+        (0..2).for_each(|_| self.project_out(&mut panel));
+        let norm = Space::default().norm(&panel)[0];
+        let entries = (0..).zip(panel.values::<f64>()).filter(|entry| *entry.1 != 0.0).map(|(i, value)| (i, value / norm));
+        let new = norm > 1e-3 * before;
+        self.0.extend(new.then(|| memory::collect(entries)));
+        new
+    }
+}
+
+#[derive(Default)]
+pub struct NullSpace {
+    pub right: Basis,
+    /// Those of the right vectors that, with the rows' signs, are null vectors of the transpose too.
+    pub left: Basis,
+    /// How many of the vectors are constant pressures.
+    pub constants: usize,
+    /// How many of the caller's vectors added nothing.
+    pub ignored: usize,
+}
+
+/// An equilibrated product below this counts as zero.
+const NULL: f64 = 1e-10;
+
+impl NullSpace {
+    /// Finds the constant pressures, and takes those of the caller's vectors that are null vectors indeed.
+    pub fn new(system: &System) -> Result<Self> {
+        let mut null = Self { right: constant_pressures(system), ..Self::default() };
+        null.constants = null.right.len();
+        let probe = Probe::new(system)?;
+        let sign = |&(i, value): &(u32, f64)| (i, value * system.signs[system.layout.field_of(i as usize)]);
+        null.left.0 = null.right.0.iter().map(|vector| memory::collect(vector.iter().map(sign))).collect();
+        let mut verdicts = probe.annihilated_by(&null.left).into_iter();
+        null.left.0.retain(|_| verdicts.next() == Some(true));
+        for vector in system.input.null_vectors.iter() {
+            let layout = &system.layout;
+            let entry = |i: usize| vector[layout.order[i] as usize] / layout.units[layout.field_of(i)];
+            null.ignored += usize::from(!null.offer(system, &parallel::tabulate(system.rows(), entry))?);
+        }
+        Ok(null)
+    }
+
+    /// Adds `vector` if the system maps it to zero and it is new, and says whether it did.
+    pub fn offer(&mut self, system: &System, vector: &[f64]) -> Result<bool> {
+        let largest = world::max((0..vector.len()).fold(0.0, |m: f64, i| m.max((vector[i] / system.weight(i)).abs())));
+        let image = system.image(&Panel::from_fn(vector.len(), 1, |i, _| vector[i] / largest))?;
+        let vanishes = (0..vector.len()).all(|i| (image.values::<f64>()[i] * system.weight(i)).abs() <= NULL);
+        if !world::all(vanishes && largest > 0.0) || !self.right.insert(vector) {
+            return Ok(false);
+        }
+        let signed = parallel::tabulate(vector.len(), |i| vector[i] * system.signs[system.layout.field_of(i)]);
+        let mut alone = Basis::default();
+        if alone.insert(&signed) && Probe::new(system)?.annihilated_by(&alone)[0] {
+            self.left.insert(&signed);
+        }
+        Ok(true)
+    }
+}
+
+/// The image of a random vector. It is orthogonal to the transpose's null vectors and to nothing else.
+struct Probe<'a>(&'a System, Panel<'static>);
+
+impl<'a> Probe<'a> {
+    fn new(system: &'a System) -> Result<Self> {
+        Ok(Self(system, system.image(&system.noise(3, 1))?))
+    }
+
+    fn annihilated_by(&self, basis: &Basis) -> Vec<bool> {
+        let squares = |vector: &Vec<(u32, f64)>| vector.iter().map(|&(i, y)| (y / self.0.weight(i as usize)).powi(2)).sum();
+        let mut sizes: Vec<f64> = basis.0.iter().map(squares).collect();
+        world::reduce(&mut sizes, world::Reduction::Sum);
+        basis.products::<f64>(&self.1).iter().zip(sizes).map(|(product, size)| product.abs() <= NULL * size.sqrt()).collect()
+    }
+}
+
+impl System {
+    /// The factor that equilibrates a row, and the natural size of its unknown.
+    pub fn weight(&self, unknown: usize) -> f64 {
+        self.analysis.weights[self.layout.order[unknown] as usize] / self.row_factors[unknown].abs()
+    }
+
+    /// Random columns, each unknown at its natural size.
+    pub fn noise(&self, seed: u64, width: usize) -> Panel<'static> {
+        let first = world::offsets(self.rows())[world::rank()];
+        let entry = |i: usize, j: usize| self.weight(i) * random::noise(seed * MAX_WIDTH as u64 + j as u64, first + i as u64);
+        Panel::from_fn(self.rows(), width, entry)
+    }
+}
+
+/// One vector for each enclosed region: a connected set of pressures whose constant Bᵀ and C map to zero.
+fn constant_pressures(system: &System) -> Basis {
+    if system.sizes[1] == 0 || system.sizes[2] > 0 || !system.has_block(0, 1) {
+        return Basis::default();
+    }
+    let (n, m) = (system.size(0), system.size(1));
+    let (bt, b, c) = (system.block(0, 1), system.block(1, 0), system.block(1, 1));
+    let constant = constant_function(system);
+    let sizes = parallel::tabulate(m, |j| constant[j] / system.weight(n + j));
+    let gradients = [(0, &bt, bt.with_ghosts(&sizes)), (n, &c, c.with_ghosts(&sizes))];
+
+    // Velocities and pressures share one forest. A region is open if any of its rows does not balance.
+    let (mut forest, mut open) = (Forest::new(n + m), memory::filled(n + m, false));
+    for (start, matrix, sizes) in &gradients {
+        for i in 0..matrix.rows() {
+            let entries = matrix.row(i).filter(|entry| sizes[entry.0] > 0.0);
+            let (sum, size) = entries.clone().fold((0.0, 0.0), |(sum, size): (f64, f64), (j, value)| (sum + value, size.max(sizes[j])));
+            let noise = NULL * size / system.weight(start + i);
+            open[start + i] = sum.abs() > noise;
+            entries.filter(|&(j, value)| j < m && value.abs() > noise).for_each(|(j, _)| forest.join(start + i, n + j, false));
+        }
+    }
+    let first = world::offsets(n + m)[world::rank()];
+    let roots = memory::collect((0..n + m).map(|i| forest.find(i).0));
+    let mut names = memory::collect((0..n + m).map(|i| 1 + first + i as u64));
+    (0..n + m).filter(|&i| open[i]).for_each(|i| names[roots[i]] = 0);
+    // Regions that span ranks settle on their least name.
+    while world::is_distributed() {
+        let current = memory::collect(roots.iter().map(|&root| names[root]));
+        let mut changed = false;
+        for (start, matrix, columns) in [(0, &bt, n..n + m), (n, &b, 0..n), (n, &c, n..n + m)] {
+            let across = matrix.with_ghosts(&current[columns]);
+            for i in (0..matrix.rows()).filter(|&i| start == 0 || constant[i] > 0.0) {
+                for &j in matrix.columns(i).iter().filter(|&&j| j as usize >= matrix.cols) {
+                    let name = &mut names[roots[start + i]];
+                    changed |= across[j as usize] < *name;
+                    *name = across[j as usize].min(*name);
+                }
+            }
+        }
+        if !world::any(changed) {
+            break;
+        }
+    }
+
+    let name = |j: usize| if constant[j] > 0.0 { names[roots[n + j]] } else { 0 };
+    let distinct = |mut names: Vec<u64>| {
+        names.sort_unstable();
+        names.dedup();
+        names
+    };
+    let regions = distinct(world::gather(&distinct(memory::collect((0..m).map(name).filter(|&name| name > 0)))));
+    let mut vectors = vec![Vec::new(); regions.len()];
+    for j in (0..m).filter(|&j| name(j) > 0) {
+        memory::push(&mut vectors[regions.partition_point(|&region| region < name(j))], ((n + j) as u32, 1.0));
+    }
+    let mut counts: Vec<f64> = vectors.iter().map(|vector| vector.len() as f64).collect();
+    world::reduce(&mut counts, world::Reduction::Sum);
+    vectors.iter_mut().zip(counts).for_each(|(vector, count)| vector.iter_mut().for_each(|entry| entry.1 /= count.sqrt()));
+    Basis(vectors)
+}
+
+/// The pressure unknowns that are 1 in the constant function.
+///
+/// That is all of them in a nodal basis. A discontinuous linear pressure has a mean and two or three slopes in each
+/// element, stored together or mean after mean. The arrangement that balances most rows of Bᵀ is taken.
+fn constant_function(system: &System) -> Vec<f64> {
+    let (bt, fields) = (system.block(0, 1), &system.analysis.fields);
+    let rows = memory::collect((0..fields.len() as u32).filter(|&i| fields[i as usize] > 0));
+    let (place, first) = (crate::sparse::positions(fields.len(), &rows), world::offsets(rows.len())[world::rank()] as usize);
+    let arrangements: [&(dyn Fn(usize) -> bool + Sync); 5] =
+        [&|_| true, &|k| (first + k) % 3 == 0, &|k| (first + k) % 4 == 0, &|k| 3 * k < rows.len(), &|k| 4 * k < rows.len()];
+    let mut best = (-1.0, Vec::new());
+    for is_mean in arrangements {
+        let members = system.layout.members(1);
+        let constant = parallel::tabulate(members.len(), |j| f64::from(is_mean(place[members[j] as usize] as usize)));
+        let all = bt.with_ghosts(&constant);
+        let balances = |&i: &usize| {
+            let size: f64 = bt.values(i).iter().map(|value| value.abs()).sum();
+            bt.row(i).map(|(j, value)| value * all[j]).sum::<f64>().abs() <= NULL * size
+        };
+        let [balanced, tried] = world::sums([sample(bt.rows()).filter(balances).count() as f64, sample(bt.rows()).count() as f64]);
+        if balanced > best.0 {
+            best = (balanced, constant.clone());
+        }
+        if balanced >= 0.9 * tried {
+            break;
+        }
+    }
+    best.1
+}

@@ -1,0 +1,34 @@
+//! Moves panels between the caller's numbering and the system's.
+
+use super::System;
+use crate::kernel::{Panel, Precision, Scalars};
+use crate::sparse::NONE;
+
+impl System {
+    /// The system's right-hand side for the caller's residual `r`, each column times its factor.
+    ///
+    /// A factor of zero gives zeros, whatever the column holds.
+    pub fn gather(&self, r: &Panel, factors: &Scalars, precision: Precision) -> Panel<'static> {
+        let (width, values) = (r.width(), r.values::<f64>());
+        let mut work = Panel::scratch(self.rows(), width, precision);
+        work.fill_rows(|i, row| {
+            let (source, scale) = (&values[self.layout.order[i] as usize * width..], self.row_factors[i]);
+            for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
+                *slot = if factor == 0.0 { 0.0 } else { scale * value * factor };
+            }
+        });
+        work
+    }
+
+    /// Adds the system's `correction`, each column times its factor, to the caller's `x`.
+    pub fn scatter_add(&self, correction: &Panel, factors: &Scalars, x: &mut Panel) {
+        let (width, values, layout) = (x.width(), correction.values::<f64>(), &*self.layout);
+        x.fill_rows(|i, row| {
+            let Some(unknown) = Some(layout.position[i]).filter(|&unknown| unknown != NONE) else { return };
+            let (source, unit) = (&values[unknown as usize * width..], layout.units[layout.field_of(unknown as usize)]);
+            for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
+                *slot += if factor == 0.0 { 0.0 } else { unit * value * factor };
+            }
+        });
+    }
+}
