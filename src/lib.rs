@@ -1,13 +1,20 @@
 //! Sparse saddle point systems with many right-hand sides.
 
 mod error;
+mod ffi;
 mod inner;
 mod kernel;
+mod krylov;
 mod matrix;
+mod options;
+mod precond;
+mod solver;
 mod sparse;
 mod system;
 
 pub use error::{Error, Status};
 pub use matrix::Matrix;
+pub use options::options_reference;
+pub use solver::{Column, Inspection, Precond, Report, Solver};
 pub use sparse::import::{Flags, Index};
 pub use sparse::market::{array_shape, read_array, write_array};

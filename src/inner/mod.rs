@@ -10,8 +10,8 @@ mod samples;
 use std::cell::Cell;
 use std::sync::Arc;
 
-use self::direct::{Ordering, SymbolicCache};
 pub use self::amg::tune;
+use self::direct::{Ordering, SymbolicCache};
 use crate::error::{Result, refuse};
 use crate::kernel::{Identity, Operator, Panel, Precision, world};
 use crate::options::{BLOCK_SOLVERS, Scope};
@@ -65,7 +65,13 @@ impl Setup<'_> {
         let max_bytes = self.max_bytes.saturating_sub(self.tally.get().bytes);
         // The outer iteration refines a factorisation of the whole matrix.
         let refine = scope.key("") != "precond" || !self.rearrange;
-        direct::Settings { ordering, max_bytes, cache: self.cache, pivoting: scope.word("pivoting") == "always", refine }
+        direct::Settings {
+            ordering,
+            max_bytes,
+            cache: self.cache,
+            pivoting: scope.word("pivoting") == "always",
+            refine,
+        }
     }
 }
 
@@ -86,7 +92,9 @@ pub fn solver(block: &Block, scope: &Scope, setup: &Setup, aim: Aim) -> Result<A
     let hidden = block.implicit.is_some() && block.matrix.is_empty();
     let name = scope.word_or("", || match aim {
         _ if hidden && scope.key("").ends_with("precond") => "none",
-        _ if hidden || block.implicit.is_some() && aim == Aim::Exact => ["gmres", "cg"][usize::from(block.is_symmetric())],
+        _ if hidden || block.implicit.is_some() && aim == Aim::Exact => {
+            ["gmres", "cg"][usize::from(block.is_symmetric())]
+        }
         _ if block.matrix.is_diagonal() => "jacobi",
         Aim::Exact if !world::is_distributed() => "direct",
         Aim::Exact => ["gmres", "cg"][usize::from(block.is_symmetric())],
@@ -98,7 +106,10 @@ pub fn solver(block: &Block, scope: &Scope, setup: &Setup, aim: Aim) -> Result<A
     }
     if hidden && name != "none" {
         let key = scope.key("");
-        refuse!(Unsupported, "{key}={name} needs entries, but its block is a callback; use a Krylov method, or attach a stand-in for A as g");
+        refuse!(
+            Unsupported,
+            "{key}={name} needs entries, but its block is a callback; use a Krylov method, or attach a stand-in for A as g"
+        );
     }
     let one = one_copy(block, &name, scope, setup)?;
     Ok(if block.copies == 1 { one } else { Arc::new(Repeated(one, block.copies)) })
@@ -109,12 +120,17 @@ fn one_copy(block: &Block, name: &str, scope: &Scope, setup: &Setup) -> Result<A
     Ok(match name {
         "none" => Arc::new(Identity),
         "jacobi" => {
-            let inverse = |d: f64| Some(1.0 / if setup.symmetric { d.abs() } else { d }).filter(|x| x.is_finite()).unwrap_or(1.0);
+            let inverse =
+                |d: f64| Some(1.0 / if setup.symmetric { d.abs() } else { d }).filter(|x| x.is_finite()).unwrap_or(1.0);
             Arc::new(Multiplier::diagonal(a.diagonal().into_iter().map(inverse).collect()))
         }
         "direct" => {
             if world::is_distributed() {
-                refuse!(Unsupported, "{}=direct cannot run on several ranks; use amg, ilu or a Krylov method", scope.key(""));
+                refuse!(
+                    Unsupported,
+                    "{}=direct cannot run on several ranks; use amg, ilu or a Krylov method",
+                    scope.key("")
+                );
             }
             let settings = setup.direct(scope);
             let (cost, factors) = (direct::estimate(a, &settings)?, direct::factor(a, &settings)?);
@@ -128,12 +144,16 @@ fn one_copy(block: &Block, name: &str, scope: &Scope, setup: &Setup) -> Result<A
             let rough = setup.rearrange && drop.is_none() && setup.precision != Some(Precision::Double);
             let precision = if rough { Precision::Single } else { Precision::Double };
             let factors = match name {
-                "ic" if !block.is_symmetric() => refuse!(Unsupported, "{}=ic needs a symmetric block, and this one is not; use ilu", scope.key("")),
+                "ic" if !block.is_symmetric() => {
+                    refuse!(Unsupported, "{}=ic needs a symmetric block, and this one is not; use ilu", scope.key(""))
+                }
                 "ic" => incomplete::cholesky(a, drop, precision)?,
                 _ if setup.rearrange && drop.is_none() => incomplete::lu_coloured(a, precision)?,
                 _ => incomplete::lu(a, drop, precision)?,
             };
-            setup.tally.update(|tally| Tally { unsymmetric: tally.unsymmetric || name == "ilu" && drop.is_some(), ..tally });
+            setup
+                .tally
+                .update(|tally| Tally { unsymmetric: tally.unsymmetric || name == "ilu" && drop.is_some(), ..tally });
             setup.record(a.bytes(), Some(precision).filter(|_| !rough), 10.0);
             scope.note(factors.describe());
             Arc::new(factors)

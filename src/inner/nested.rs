@@ -24,7 +24,11 @@ struct Nested {
 pub fn solver(block: &Block, name: &str, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
     let method = Method::named(name)?;
     if method.needs != Needs::Nothing && !block.is_symmetric() {
-        refuse!(Unsupported, "{}={name} needs a symmetric block, and this one is not; use gmres or bicgstab", scope.key(""));
+        refuse!(
+            Unsupported,
+            "{}={name} needs a symmetric block, and this one is not; use gmres or bicgstab",
+            scope.key("")
+        );
     }
     let own = Setup { symmetric: method.needs != Needs::Nothing, tally: setup.tally.clone(), ..*setup };
     let m = super::solver(block, &scope.child("precond"), &own, Aim::Rough)?;

@@ -14,7 +14,11 @@ pub fn gmres(problem: &Problem, r: Panel<'static>, x: &mut Panel, monitor: &mut 
     let mut u = v.pop().expect("one more vector than steps");
     u.assign_combination(&y, &v);
     drop(v);
-    if y.is_empty() { x.clear() } else { x.copy_from(&problem.m.image(&u)?) } // X = M⁻¹ V y
+    if y.is_empty() {
+        x.clear()
+    } else {
+        x.copy_from(&problem.m.image(&u)?)
+    } // X = M⁻¹ V y
     Ok(())
 }
 
@@ -51,7 +55,8 @@ fn cycle(problem: &Problem, r: Panel<'static>, monitor: &mut Monitor, flexible: 
         c.push(Scalars::ZERO);
         for column in 0..width {
             let h = small.projections(column, j, |i, l| {
-                let cosine = products.values::<f64>()[(2 * i + l) * width + column] / norms[i][column] / norms[j][column];
+                let cosine =
+                    products.values::<f64>()[(2 * i + l) * width + column] / norms[i][column] / norms[j][column];
                 if monitor.is_running(column) { cosine } else { 0.0 }
             });
             (0..=j).for_each(|i| c[i][column] = if h[i] == 0.0 { 0.0 } else { -h[i] / norms[i][column] });

@@ -17,7 +17,9 @@ fn levels(prefix: &str) -> &'static [Level] {
     match prefix.split('.').collect::<Vec<_>>()[..] {
         [""] => &[Level::Top],
         ["precond"] => &[Level::Precond, Level::Block],
-        ["precond", "a" | "s", ref rest @ ..] if rest.iter().all(|&part| part == "precond") => &[Level::Nested, Level::Block],
+        ["precond", "a" | "s", ref rest @ ..] if rest.iter().all(|&part| part == "precond") => {
+            &[Level::Nested, Level::Block]
+        }
         _ => &[],
     }
 }
@@ -60,7 +62,9 @@ fn nearest<'a>(text: &str, candidates: impl Iterator<Item = &'a str>) -> &'a str
 
 fn nearest_key(text: &str) -> String {
     let prefixes = ["", "precond", "precond.a", "precond.s", "precond.a.precond", "precond.s.precond"];
-    let under = |prefix| KEYS.iter().filter(move |key| levels(prefix).contains(&key.level)).map(move |key| join(prefix, key.name));
+    let under = |prefix| {
+        KEYS.iter().filter(move |key| levels(prefix).contains(&key.level)).map(move |key| join(prefix, key.name))
+    };
     let all: Vec<String> = prefixes.into_iter().flat_map(under).collect();
     nearest(text, all.iter().map(String::as_str)).to_owned()
 }

@@ -173,7 +173,9 @@ impl Kind {
     /// The values that are allowed, with words between `quote`s.
     pub fn describe(self, quote: &str) -> String {
         match self {
-            Word(lists) => lists.concat().iter().map(|word| format!("{quote}{word}{quote}")).collect::<Vec<_>>().join(", "),
+            Word(lists) => {
+                lists.concat().iter().map(|word| format!("{quote}{word}{quote}")).collect::<Vec<_>>().join(", ")
+            }
             Real(least, f64::MAX) if least > 0.0 => "a positive number".into(),
             Real(least, f64::MAX) => format!("a number from {least}"),
             Real(least, most) => format!("a number from {least} to {most}"),

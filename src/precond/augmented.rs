@@ -23,14 +23,21 @@ struct Augmented {
 pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
     let epsilon = system.signs[1];
     if setup.symmetric && epsilon < 0.0 {
-        refuse!(Unsupported, "precond=augmented is symmetric only for constraint rows +B, and these are −B; use method=gmres or precond=block_diagonal");
+        refuse!(
+            Unsupported,
+            "precond=augmented is symmetric only for constraint rows +B, and these are −B; use method=gmres or precond=block_diagonal"
+        );
     }
     if system.a.implicit.is_some() {
-        refuse!(Unsupported, "precond=augmented needs the entries of A, which is a callback; use precond=block_triangular");
+        refuse!(
+            Unsupported,
+            "precond=augmented needs the entries of A, which is a callback; use precond=block_triangular"
+        );
     }
     let q = system.attached("q")?.unwrap_or_else(|| Csr::scaled_identity(system.size(1), 1.0));
     let alpha = scope.real_or("alpha", || {
-        let size = world::max(schur::diagonal(system).iter().zip(q.diagonal()).fold(0.0, |size: f64, (s, q)| size.max(s / q)));
+        let size =
+            world::max(schur::diagonal(system).iter().zip(q.diagonal()).fold(0.0, |size: f64, (s, q)| size.max(s / q)));
         size * if setup.symmetric { 20.0 } else { 1e-3 }
     });
     let d = q.scaled(alpha).plus(epsilon, &system.block(1, 1));

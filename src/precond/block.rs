@@ -39,7 +39,12 @@ pub fn diagonal(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn
 
 pub fn triangular(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
     let upper = scope.word("shape") == "upper";
-    build(system, scope, setup, if upper { Shape::Upper(system.product(0, 1)) } else { Shape::Lower(system.product(1, 0)) })
+    build(
+        system,
+        scope,
+        setup,
+        if upper { Shape::Upper(system.product(0, 1)) } else { Shape::Lower(system.product(1, 0)) },
+    )
 }
 
 impl Operator for Blocks {

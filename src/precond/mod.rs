@@ -30,12 +30,20 @@ pub struct Family {
     pub ignores_sign: bool,
 }
 
-const PAPER: Family = Family { names: &[], build: whole, fields: 2, rearrange: false, symmetric: false, ignores_sign: false };
+const PAPER: Family =
+    Family { names: &[], build: whole, fields: 2, rearrange: false, symmetric: false, ignores_sign: false };
 
 static FAMILIES: &[Family] = &[
     Family { names: &["amg", "direct"], fields: 1, rearrange: true, symmetric: true, ..PAPER },
     Family { names: BLOCK_SOLVERS, fields: 1, symmetric: true, ..PAPER },
-    Family { names: &["block_diagonal"], build: block::diagonal, rearrange: true, symmetric: true, ignores_sign: true, ..PAPER },
+    Family {
+        names: &["block_diagonal"],
+        build: block::diagonal,
+        rearrange: true,
+        symmetric: true,
+        ignores_sign: true,
+        ..PAPER
+    },
     Family { names: &["block_triangular"], build: block::triangular, rearrange: true, ..PAPER },
     Family { names: &["augmented"], build: augmented::build, symmetric: true, ..PAPER },
 ];
@@ -55,7 +63,11 @@ impl Family {
                 return inner::solver(&system.a, &scope.child("a"), setup, Aim::Rough);
             }
             let (name, origin) = (scope.word(""), system.analysis.origin);
-            refuse!(Unsupported, "precond={name} needs {} fields, but no row is in field {field} ({origin}); set the fields, or use precond=auto", self.fields);
+            refuse!(
+                Unsupported,
+                "precond={name} needs {} fields, but no row is in field {field} ({origin}); set the fields, or use precond=auto",
+                self.fields
+            );
         }
         (self.build)(system, scope, setup)
     }

@@ -28,13 +28,19 @@ pub fn simple(system: &System) -> Csr {
 /// The diagonal of [`simple`], taking the (1,2) block to be a multiple of the transpose of B.
 pub fn diagonal(system: &System) -> Vec<f64> {
     let (b, bt, c) = (system.block(1, 0), system.block(0, 1), system.block(1, 1));
-    let squares = |m: &Csr| world::sum(parallel::map_ranges(m.nnz(), 1 << 16, |span| m.val[span].iter().map(|v| v * v).sum::<f64>()).iter().sum());
+    let squares = |m: &Csr| {
+        world::sum(
+            parallel::map_ranges(m.nnz(), 1 << 16, |span| m.val[span].iter().map(|v| v * v).sum::<f64>()).iter().sum(),
+        )
+    };
     let ratio = Some((squares(&bt) / squares(&b)).sqrt()).filter(|ratio| ratio.is_normal()).unwrap_or(1.0);
     let inverse = inverse_diagonal(system);
     let inverse = b.with_ghosts(&inverse);
-    parallel::tabulate(b.rows(), |i| match b.row(i).map(|(j, value)| ratio * value * inverse[j] * value).sum::<f64>() + c.get(i, i).abs() {
-        0.0 => system.weight(system.size(0) + i).powi(-2),
-        entry => entry,
+    parallel::tabulate(b.rows(), |i| {
+        match b.row(i).map(|(j, value)| ratio * value * inverse[j] * value).sum::<f64>() + c.get(i, i).abs() {
+            0.0 => system.weight(system.size(0) + i).powi(-2),
+            entry => entry,
+        }
     })
 }
 
@@ -47,7 +53,12 @@ fn choose(system: &System, scope: &Scope, setup: &Setup) -> &'static str {
         // Naming a block preconditioner beside a Schur matrix asks for the paper's.
         (hidden, true) if hidden || scope.is_given("") => ("given", "a matrix is attached"),
         (true, _) => ("lsc", "only the action of A is known"),
-        _ if system.a.skewness() > crate::inner::tune("CONV", CONVECTIVE) && system.a.massiveness() < MASSIVE && !setup.symmetric => ("lsc", "A has strong convection"),
+        _ if system.a.skewness() > crate::inner::tune("CONV", CONVECTIVE)
+            && system.a.massiveness() < MASSIVE
+            && !setup.symmetric =>
+        {
+            ("lsc", "A has strong convection")
+        }
         (_, true) => ("given", "a matrix is attached"),
         _ => match system.a.massiveness() {
             MASSIVE.. => ("simple", "A is like a mass matrix"),
@@ -66,9 +77,14 @@ pub fn inverse(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn 
         "given" => match system.attached("schur")? {
             Some(given) if scope.is_given("") => solver(given),
             Some(given) => solver(calibrated(given, system, scope)),
-            None => refuse!(Unsupported, "precond.schur=given needs a matrix attached as schur; attach one, or use diagonal, simple or lsc"),
+            None => refuse!(
+                Unsupported,
+                "precond.schur=given needs a matrix attached as schur; attach one, or use diagonal, simple or lsc"
+            ),
         },
-        "diagonal" => solver(Csr::from_diagonal(memory::collect(diagonal(system).into_iter().map(|d| d * crate::inner::tune("DS", 1.0))))),
+        "diagonal" => solver(Csr::from_diagonal(memory::collect(
+            diagonal(system).into_iter().map(|d| d * crate::inner::tune("DS", 1.0)),
+        ))),
         "simple" => solver(simple(system)),
         _ => Ok(Arc::new(Commutator {
             laplacian: solver(simple(system))?,

@@ -71,7 +71,9 @@ struct Batch<'a> {
 }
 
 pub fn solve(engine: &mut Engine, criteria: Criteria, b: Source, out: Target, watcher: Watcher) -> Result<Vec<Column>> {
-    let together = criteria.stop != Stop::Column && engine.session().global || criteria.stop == Stop::Frobenius || !criteria.tuned && engine.session().global;
+    let together = criteria.stop != Stop::Column && engine.session().global
+        || criteria.stop == Stop::Frobenius
+        || !criteria.tuned && engine.session().global;
     let mut batch = Batch {
         iterate: Iterate::new(&engine.model, b, out, together),
         engine,
@@ -162,7 +164,8 @@ impl Batch<'_> {
             let guessed;
             (r, guessed) = self.iterate.residual(model)?;
             let allowed = if criteria.tuned { 1.0 } else { 1e100 };
-            let good = move |j: usize| guessed.weighted[j] <= allowed * reference.weighted[j] && guessed.plain[j].is_finite();
+            let good =
+                move |j: usize| guessed.weighted[j] <= allowed * reference.weighted[j] && guessed.plain[j].is_finite();
             norms = guessed;
             if !(0..self.iterate.count()).all(good) {
                 drop(r);
@@ -215,7 +218,9 @@ impl Batch<'_> {
     /// One run of the method on the residual `r`, whose result is added to the iterate.
     fn correct(&mut self, r: Panel<'static>, watcher: Watcher) -> Result<Outcome> {
         let (session, criteria, count) = (self.engine.session(), self.criteria, self.verdicts.len());
-        let column = |value: &dyn Fn(&Verdict) -> f64| Scalars::from_fn(|j| self.verdicts.get(j).filter(|v| v.is_running()).map_or(0.0, value));
+        let column = |value: &dyn Fn(&Verdict) -> f64| {
+            Scalars::from_fn(|j| self.verdicts.get(j).filter(|v| v.is_running()).map_or(0.0, value))
+        };
         let own_scale = criteria.tuned && criteria.stop == Stop::Column;
         let factors = column(&|verdict| if own_scale { normaliser(verdict.now.weighted) } else { 1.0 });
         let mut work = session.system.gather(&r, &factors, session.precision);
@@ -228,7 +233,9 @@ impl Batch<'_> {
             session.null.left.project_out(&mut work);
             let removable = space.norm(&work) / whole;
             goals = (goals / removable).map(|goal| goal.min(0.5));
-            let beyond = |j: usize| self.verdicts[j].beyond_range(removable[j]).filter(|_| whole[j] > 0.0 && criteria.stop == Stop::Column);
+            let beyond = |j: usize| {
+                self.verdicts[j].beyond_range(removable[j]).filter(|_| whole[j] > 0.0 && criteria.stop == Stop::Column)
+            };
             let statuses: Vec<_> = (0..count).map(beyond).collect();
             if statuses.iter().any(Option::is_some) {
                 work.scale(Scalars::from_fn(|j| f64::from(statuses.get(j) == Some(&None))));
@@ -259,11 +266,18 @@ impl Batch<'_> {
             step += 1;
             watcher(step, (relative * *reductions).0.into_iter().fold(0.0, f64::max))
         };
-        let allowance = self.engine.step_allowance().map_or(usize::MAX, |steps| steps.saturating_sub(self.steps - self.session_start).max(1));
+        let allowance = self
+            .engine
+            .step_allowance()
+            .map_or(usize::MAX, |steps| steps.saturating_sub(self.steps - self.session_start).max(1));
         let mut monitor = Monitor::new(goal, allowance.min(criteria.max_iter - self.steps), Some(&mut observer));
         let mut correction = Panel::scratch(work.rows(), work.width(), Precision::Double);
         session.run(work, &mut correction, &mut monitor)?;
-        session.system.scatter_add(&correction, &Scalars::from_fn(|j| if running(j) { 1.0 / factors[j] } else { 0.0 }), &mut self.iterate.x);
+        session.system.scatter_add(
+            &correction,
+            &Scalars::from_fn(|j| if running(j) { 1.0 / factors[j] } else { 0.0 }),
+            &mut self.iterate.x,
+        );
 
         (0..count).filter(|&j| running(j)).for_each(|j| self.verdicts[j].steps = self.steps + monitor.column_steps[j]);
         self.steps += monitor.steps;
@@ -277,17 +291,24 @@ impl Batch<'_> {
         let slow = |verdict: &Verdict| verdict.is_running() && verdict.forecast(last) > HOPELESS_STEPS;
         match () {
             () if self.steps >= self.criteria.max_iter || !self.any(Verdict::is_running) => None,
-            () if self.any(|verdict| verdict.is_stuck() && verdict.failure() == Status::Breakdown) => Some("broke down"),
+            () if self.any(|verdict| verdict.is_stuck() && verdict.failure() == Status::Breakdown) => {
+                Some("broke down")
+            }
             () if self.any(Verdict::is_stuck) => Some("stalled"),
-            () if self.engine.step_allowance().is_some_and(|allowance| spent >= allowance) => Some("took too many steps"),
-            () if self.hopeful && self.criteria.stop == Stop::Column && spent >= TRIAL_STEPS && self.any(slow) => Some("was too slow"),
+            () if self.engine.step_allowance().is_some_and(|allowance| spent >= allowance) => {
+                Some("took too many steps")
+            }
+            () if self.hopeful && self.criteria.stop == Stop::Column && spent >= TRIAL_STEPS && self.any(slow) => {
+                Some("was too slow")
+            }
             () => None,
         }
     }
 
     /// Goes back to the best iterates, ends the columns that nothing can help, and returns the residual.
     fn recover(&mut self, trouble: &str) -> Result<Panel<'static>> {
-        let (stuck, failures): (_, Vec<Status>) = (self.marks(Verdict::is_stuck), self.verdicts.iter().map(Verdict::failure).collect());
+        let (stuck, failures): (_, Vec<Status>) =
+            (self.marks(Verdict::is_stuck), self.verdicts.iter().map(Verdict::failure).collect());
         self.iterate.load(&self.engine.model, &self.marks(Verdict::is_running));
         let count = self.verdicts.len();
         if (0..count).any(&stuck) && self.criteria.stop == Stop::Column {
@@ -302,7 +323,9 @@ impl Batch<'_> {
             match self.engine.remedy(trouble)? {
                 Remedy::None => {
                     self.hopeful = false;
-                    (0..count).filter(|&j| stuck(j)).for_each(|j| _ = self.verdicts[j].status.get_or_insert(failures[j]));
+                    (0..count)
+                        .filter(|&j| stuck(j))
+                        .for_each(|j| _ = self.verdicts[j].status.get_or_insert(failures[j]));
                 }
                 remedy => {
                     if remedy == Remedy::NullSpace {

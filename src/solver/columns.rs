@@ -83,7 +83,9 @@ impl Target<'_> {
         let (rows, width, values) = (self.rows, panel.width(), panel.values::<f64>());
         let size = rows.div_ceil(4 * parallel::threads()).max(parallel::GRAIN);
         let mut slabs: Vec<Vec<(usize, &mut [f64])>> = (0..rows.div_ceil(size)).map(|_| Vec::new()).collect();
-        for (j, column) in self.values.chunks_mut(self.ld.max(1)).take(self.count).enumerate().filter(|column| chosen(column.0)) {
+        for (j, column) in
+            self.values.chunks_mut(self.ld.max(1)).take(self.count).enumerate().filter(|column| chosen(column.0))
+        {
             slabs.iter_mut().zip(column[..rows].chunks_mut(size)).for_each(|(slab, piece)| slab.push((j, piece)));
         }
         parallel::drain(slabs.into_iter().enumerate(), |(k, mut slab)| {

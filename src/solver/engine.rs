@@ -77,7 +77,13 @@ impl Engine {
     }
 
     fn means(&self) -> Means<'_> {
-        Means { model: &self.model, cache: &self.cache, foreign: self.foreign.as_ref(), nrhs: self.nrhs, max_bytes: self.max_bytes }
+        Means {
+            model: &self.model,
+            cache: &self.cache,
+            foreign: self.foreign.as_ref(),
+            nrhs: self.nrhs,
+            max_bytes: self.max_bytes,
+        }
     }
 
     fn timed<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
@@ -100,7 +106,9 @@ impl Engine {
             }
             if let Some(input) = changed {
                 let model = Model::new(input, engine.options.top().word("scale") == "auto")?;
-                if !model.analysis.has_structure_of(&engine.model.analysis) || model.analysis.definite != engine.model.analysis.definite {
+                if !model.analysis.has_structure_of(&engine.model.analysis)
+                    || model.analysis.definite != engine.model.analysis.definite
+                {
                     engine.plans.clear();
                     session = None;
                 }
@@ -152,7 +160,9 @@ impl Engine {
     pub fn step_allowance(&self) -> Option<usize> {
         let session = self.session();
         let watched = self.age.stale && session.options.top().word("refresh") == "auto";
-        watched.then(|| self.age.fresh_steps.unwrap_or(0) + 2 * self.price(session) - self.age.excess.min(self.price(session)))
+        watched.then(|| {
+            self.age.fresh_steps.unwrap_or(0) + 2 * self.price(session) - self.age.excess.min(self.price(session))
+        })
     }
 
     /// Notes the steps that a batch took with the present session.
@@ -176,7 +186,8 @@ impl Engine {
             }
             self.session = None;
             context::release_spare();
-            let attempt = crate::kernel::guest::protect(|| Session::new(self.options.with_choices(&plan.options)?, self.means()));
+            let attempt =
+                crate::kernel::guest::protect(|| Session::new(self.options.with_choices(&plan.options)?, self.means()));
             match attempt {
                 Ok(session) => {
                     context::release_spare();
@@ -195,7 +206,9 @@ impl Engine {
 
     /// Whether a plan is affordable, and differs from the ones before it that were.
     fn is_worth_trying(&self, index: usize) -> Result<bool> {
-        let affordable = |plan: &Plan| Ok(plan.most_flops.is_infinite() || plan::factorisation_cost(self.means())?.flops <= plan.most_flops);
+        let affordable = |plan: &Plan| {
+            Ok(plan.most_flops.is_infinite() || plan::factorisation_cost(self.means())?.flops <= plan.most_flops)
+        };
         for earlier in self.plans[..index].iter().filter(|earlier| earlier.options == self.plans[index].options) {
             if affordable(earlier)? {
                 return Ok(false);
@@ -221,7 +234,9 @@ impl Engine {
             if tuned && !std::mem::replace(&mut engine.searched, true) {
                 let found = singular::search(engine.session.as_mut().expect("prepared before use"))?;
                 if found > 0 {
-                    engine.events.push(format!("the iteration {trouble}, and a search found {found} more null vectors"));
+                    engine
+                        .events
+                        .push(format!("the iteration {trouble}, and a search found {found} more null vectors"));
                     return Ok(Remedy::NullSpace);
                 }
             }
@@ -234,10 +249,16 @@ impl Engine {
             let before = engine.plans[current].options.clone();
             match engine.build(current + 1) {
                 Ok(()) => {
-                    engine.events.push(format!("{} {trouble}, so moved to {}", before.trim(), engine.plans[engine.plan].options));
+                    engine.events.push(format!(
+                        "{} {trouble}, so moved to {}",
+                        before.trim(),
+                        engine.plans[engine.plan].options
+                    ));
                     Ok(Remedy::Preconditioner)
                 }
-                Err(error) if matches!(error.status(), Status::Stopped | Status::CallbackFailed | Status::Internal) => Err(error),
+                Err(error) if matches!(error.status(), Status::Stopped | Status::CallbackFailed | Status::Internal) => {
+                    Err(error)
+                }
                 Err(_) => {
                     engine.plans.truncate(current + 1);
                     if engine.session.is_none() {

@@ -24,8 +24,12 @@ pub fn open(matrix: &Matrix, text: &str) -> Result<(Options, Context)> {
 
 fn default_threads() -> usize {
     // OMP_NUM_THREADS may list a number for each level of nesting.
-    let read = |name: &str| std::env::var(name).ok()?.split(',').next()?.trim().parse().ok().filter(|count| (1..=1024).contains(count));
-    read("SADDLE_NUM_THREADS").or_else(|| read("OMP_NUM_THREADS")).unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    let read = |name: &str| {
+        std::env::var(name).ok()?.split(',').next()?.trim().parse().ok().filter(|count| (1..=1024).contains(count))
+    };
+    read("SADDLE_NUM_THREADS")
+        .or_else(|| read("OMP_NUM_THREADS"))
+        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
 /// Writes to standard error, which may well be closed.
@@ -56,13 +60,20 @@ pub struct Arrays<'a> {
 
 impl Arrays<'_> {
     pub fn check(&self, [input_name, output_name]: [&str; 2]) -> Result<()> {
-        let fits = |name, (values, ld): (&[f64], usize)| require_len(name, values, extent(name, self.rows, self.count, ld)?).map(drop);
+        let fits = |name, (values, ld): (&[f64], usize)| {
+            require_len(name, values, extent(name, self.rows, self.count, ld)?).map(drop)
+        };
         self.input.map_or(Ok(()), |input| fits(input_name, input))?;
         fits(output_name, (self.output.0, self.output.1))
     }
 
     /// Calls `work` on the columns from `first` on, `most` of them or all that are left, and returns how many they were.
-    pub fn batch(&mut self, first: usize, most: usize, work: impl FnOnce(Source, Target) -> Result<()>) -> Result<usize> {
+    pub fn batch(
+        &mut self,
+        first: usize,
+        most: usize,
+        work: impl FnOnce(Source, Target) -> Result<()>,
+    ) -> Result<usize> {
         let (rows, count, ld) = (self.rows, most.min(self.count - first), self.output.1);
         let start = |ld: usize| if rows == 0 { 0 } else { first * ld };
         let target = Target { values: &mut self.output.0[start(ld)..], rows, count, ld };

@@ -20,7 +20,15 @@ impl Inspection {
         let analysis = Arc::new(Analysis::new(&input)?);
         let whole = input.implicit.as_ref().is_some_and(|implicit| implicit.order == input.k.rows());
         let fields = if whole { 1 } else { 3 };
-        let request = Request { fields, drop_identities: true, drop_penalties: true, rearrange: true, negate: true, symmetrise: false, components };
+        let request = Request {
+            fields,
+            drop_identities: true,
+            drop_penalties: true,
+            rearrange: true,
+            negate: true,
+            symmetrise: false,
+            components,
+        };
         let layout = Arc::new(Layout::new(&input, &analysis, request));
         let system = System::new(input, analysis.clone(), layout)?;
         let mut notes = describe(&system, &NullSpace::new(&system)?);
@@ -52,10 +60,15 @@ pub fn describe(system: &System, null: &NullSpace) -> Vec<(String, String)> {
     let sizes = [0, 1, 2].map(|wanted| analysis.count(|field, _| field == wanted));
     let fields: Vec<String> = sizes.iter().filter(|&&size| size > 0).map(usize::to_string).collect();
     let (rows, entries) = (sizes.iter().sum::<usize>(), world::count(system.input.k.nnz()));
-    let mut lines = vec![format!("rows {rows}, entries {entries}, fields {} ({})", fields.join(" + "), analysis.origin)];
+    let mut lines =
+        vec![format!("rows {rows}, entries {entries}, fields {} ({})", fields.join(" + "), analysis.origin)];
     let mut add = |applies: bool, line: String| lines.extend(applies.then_some(line));
-    let [identities, penalties] = [Role::Identity, Role::Penalty].map(|wanted| analysis.count(|_, role| role == wanted));
-    add(identities + penalties > 0, format!("prescribed unknowns: {identities} by identity rows, {penalties} by penalties"));
+    let [identities, penalties] =
+        [Role::Identity, Role::Penalty].map(|wanted| analysis.count(|_, role| role == wanted));
+    add(
+        identities + penalties > 0,
+        format!("prescribed unknowns: {identities} by identity rows, {penalties} by penalties"),
+    );
     add(system.input.implicit.is_some(), "the leading block is a callback".into());
     add(!analysis.definite, "the (1,1) block is not definite".into());
     add(analysis.definite && analysis.sign < 0.0, "the (1,1) block has a negative diagonal".into());
@@ -64,7 +77,10 @@ pub fn describe(system: &System, null: &NullSpace) -> Vec<(String, String)> {
     let coupling = if system.a.copies > 1 { "one scalar matrix serves them all" } else { "each with its own entries" };
     add(layout.components.count > 1, format!("{} components, {coupling}", layout.components.count));
     add(world::any(layout.renumbered), "renumbered to bring neighbours together".into());
-    add(!null.right.is_empty(), format!("singular: null vectors {}, of them constant pressures {}", null.right.len(), null.constants));
+    add(
+        !null.right.is_empty(),
+        format!("singular: null vectors {}, of them constant pressures {}", null.right.len(), null.constants),
+    );
     add(null.ignored > 0, format!("ignored {} given null vectors that were known already or are none", null.ignored));
     lines.into_iter().map(|line| ("matrix".to_owned(), line)).collect()
 }

@@ -26,7 +26,8 @@ impl<'a> Iterate<'a> {
             if together { sizes.0.into_iter().fold(0.0, f64::max).into() } else { sizes }
         };
         let (plain, weighted) = (pooled(plain), pooled(weighted));
-        let factors = weighted.zip(plain, |weighted, plain| normaliser(if weighted.is_normal() { weighted } else { plain }));
+        let factors =
+            weighted.zip(plain, |weighted, plain| normaliser(if weighted.is_normal() { weighted } else { plain }));
         let x = Panel::scratch(b.rows, Panel::width_for(b.count), Precision::Double);
         Self { b, out, factors: factors * finite, units: (plain * factors).map(normaliser), x }
     }
@@ -108,6 +109,8 @@ impl<'a> Iterate<'a> {
         let [largest, _] = self.out.source().largest(&model.natural);
         self.x.clear();
         self.save(&|j| !largest[j].is_finite());
-        (0..self.count()).map(|j| (1e-295..f64::INFINITY).contains(&largest[j]) || self.factors[j] < 1e100 && largest[j] < 1.0).collect()
+        (0..self.count())
+            .map(|j| (1e-295..f64::INFINITY).contains(&largest[j]) || self.factors[j] < 1e100 && largest[j] < 1.0)
+            .collect()
     }
 }

@@ -55,7 +55,10 @@ impl Solver {
             let (options, context) = handle::open(matrix, options)?;
             session::check(&options.top())?;
             let (matrix, engines) = (matrix.clone(), [None, None]);
-            Ok(Self { state: State { matrix, options, precond: None, monitor: None, engines, report: Report::default() }, context })
+            Ok(Self {
+                state: State { matrix, options, precond: None, monitor: None, engines, report: Report::default() },
+                context,
+            })
         })
     }
 
@@ -67,7 +70,12 @@ impl Solver {
     /// Uses `precond` in place of the option `precond`.
     pub fn set_precond(&mut self, precond: &Precond) -> Result<()> {
         if precond.rows() != self.rows() {
-            refuse!(BadArgument, "the preconditioner has {} rows, expected the matrix's {}", precond.rows(), self.rows());
+            refuse!(
+                BadArgument,
+                "the preconditioner has {} rows, expected the matrix's {}",
+                precond.rows(),
+                self.rows()
+            );
         }
         self.state.precond = Some(precond.clone());
         Ok(())
@@ -99,7 +107,14 @@ impl Solver {
     }
 
     /// As [`Self::solve`], for `Kᵀ X = B`. Unless K is symmetric, this has a set-up of its own.
-    pub fn solve_transposed(&mut self, nrhs: usize, b: &[f64], ldb: usize, x: &mut [f64], ldx: usize) -> Result<Status> {
+    pub fn solve_transposed(
+        &mut self,
+        nrhs: usize,
+        b: &[f64],
+        ldb: usize,
+        x: &mut [f64],
+        ldx: usize,
+    ) -> Result<Status> {
         self.run(true, nrhs, Some((b, ldb)), (x, ldx))
     }
 
@@ -122,7 +137,13 @@ impl Solver {
         })
     }
 
-    fn run(&mut self, transposed: bool, count: usize, input: Option<(&[f64], usize)>, output: (&mut [f64], usize)) -> Result<Status> {
+    fn run(
+        &mut self,
+        transposed: bool,
+        count: usize,
+        input: Option<(&[f64], usize)>,
+        output: (&mut [f64], usize),
+    ) -> Result<Status> {
         let arrays = Arrays { input, output, rows: self.rows(), count };
         self.context.enter(|| self.state.solve(transposed, arrays))
     }
@@ -136,7 +157,13 @@ fn transpose(input: &Input) -> Result<Option<Input>> {
     let flip = |matrix: &Option<Arc<crate::sparse::Csr>>| matrix.as_ref().map(|matrix| Arc::new(matrix.transpose()));
     let (k, old) = (input.k.transpose(), &input.k);
     let same = world::all((&k.ptr, &k.idx, &k.val, k.ghost_ids()) == (&old.ptr, &old.idx, &old.val, old.ghost_ids()));
-    Ok((!same).then(|| Input { k: Arc::new(k), schur: flip(&input.schur), q: flip(&input.q), g: flip(&input.g), ..input.clone() }))
+    Ok((!same).then(|| Input {
+        k: Arc::new(k),
+        schur: flip(&input.schur),
+        q: flip(&input.q),
+        g: flip(&input.g),
+        ..input.clone()
+    }))
 }
 
 impl State {
@@ -178,7 +205,8 @@ impl State {
         let side = self.prepare(transposed, arrays.count)?;
         let (engine, _) = self.engines[side].as_mut().expect("just prepared");
         let (start, setup_before, inner_before) = (Instant::now(), engine.setup_seconds, context::count_inner_steps(0));
-        let (criteria, verbose) = (Criteria::read(&self.options.top()), self.options.top().count("verbose").filter(|_| world::rank() == 0));
+        let (criteria, verbose) =
+            (Criteria::read(&self.options.top()), self.options.top().count("verbose").filter(|_| world::rank() == 0));
         let (mut columns, mut history) = (memory::with_capacity(arrays.count), memory::with_capacity::<f64>(1024));
         let mut watcher = |step: usize, residual: f64| {
             match history.get_mut(step) {
@@ -201,19 +229,24 @@ impl State {
 
         let session = engine.session();
         let top = session.options.top();
-        let _ = (Criteria::read(&top), ["threads", "verbose", "max_memory", "dump", "refresh"].map(|key| top.word(key)));
+        let _ =
+            (Criteria::read(&top), ["threads", "verbose", "max_memory", "dump", "refresh"].map(|key| top.word(key)));
         let mut notes = inspection::describe(&session.system, &session.null);
         notes.extend(Some(("auto".to_owned(), engine.reason().to_owned())).filter(|note| !note.1.is_empty()));
         notes.extend(self.precond.iter().map(|_| ("precond".into(), "the caller's".into())));
         notes.extend(session.options.notes());
         let (threads, ranks, precision) = (parallel::threads(), world::size(), session.precision.name());
-        notes.push(("ran on".into(), format!("ranks {ranks}, threads {threads}, {}, Krylov vectors in {precision} precision", simd::name())));
+        notes.push((
+            "ran on".into(),
+            format!("ranks {ranks}, threads {threads}, {}, Krylov vectors in {precision} precision", simd::name()),
+        ));
         let (options, unused) = (session.options.in_effect(), session.options.unused());
         notes.extend(engine.events.drain(..).map(|event| ("event".to_owned(), event)));
         let setup_seconds = std::mem::take(&mut engine.setup_seconds);
         let solve_seconds = start.elapsed().as_secs_f64() - (setup_seconds - setup_before);
         let (inner_iterations, base) = (context::count_inner_steps(0) - inner_before, engine.model.input.base);
-        self.report = Report { columns, history, inner_iterations, setup_seconds, solve_seconds, options, unused, notes, base };
+        self.report =
+            Report { columns, history, inner_iterations, setup_seconds, solve_seconds, options, unused, notes, base };
         if verbose > Some(0) {
             say(&self.report.to_string());
         }

@@ -41,7 +41,8 @@ impl Model {
             true => (1.0 / typical[fields[i] as usize] / diagonal[i].abs()).min(1e150),
             false => analysis.weights[i],
         });
-        let weights = parallel::tabulate(roles.len(), |i| if preset && roles[i].is_prescribed() { 0.0 } else { natural[i] });
+        let weights =
+            parallel::tabulate(roles.len(), |i| if preset && roles[i].is_prescribed() { 0.0 } else { natural[i] });
         let rows_with = |test: &dyn Fn(Role) -> bool| {
             let rows = memory::collect((0..roles.len() as u32).filter(|&i| preset && test(roles[i as usize])));
             world::any(!rows.is_empty()).then_some(rows)
@@ -55,8 +56,21 @@ impl Model {
             (rows, Multiplier::new(entries))
         });
         let k = Arc::new(Multiplier::new(input.k.clone()));
-        let callback = input.implicit.clone().map(|implicit| Leading { order: implicit.order, callback: Foreign::new(implicit.multiply), rest: k.clone() });
-        Ok(Self { presets: rows_with(&|role| role != Role::Free), input, analysis, k, callback, penalties, natural, weights })
+        let callback = input.implicit.clone().map(|implicit| Leading {
+            order: implicit.order,
+            callback: Foreign::new(implicit.multiply),
+            rest: k.clone(),
+        });
+        Ok(Self {
+            presets: rows_with(&|role| role != Role::Free),
+            input,
+            analysis,
+            k,
+            callback,
+            penalties,
+            natural,
+            weights,
+        })
     }
 
     pub fn rows(&self) -> usize {
@@ -85,7 +99,8 @@ impl Model {
             }
             [Scalars(plain), Scalars(weighted)]
         });
-        let mut sums = parts.iter().fold([Scalars::ZERO; 2], |sums, part| [sums[0] + part[0], sums[1] + part[1]]).map(|sum| sum.0);
+        let mut sums =
+            parts.iter().fold([Scalars::ZERO; 2], |sums, part| [sums[0] + part[0], sums[1] + part[1]]).map(|sum| sum.0);
         world::reduce(sums.as_flattened_mut(), world::Reduction::Sum);
         Norms { plain: Scalars(sums[0]).sqrt(), weighted: Scalars(sums[1]).sqrt() }
     }

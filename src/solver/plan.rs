@@ -22,7 +22,13 @@ const SMALL: usize = 150_000;
 const PATIENT_FLOPS: f64 = 3e11;
 
 pub fn factorisation_cost(means: Means) -> Result<direct::Cost> {
-    let settings = direct::Settings { ordering: Ordering::Auto, max_bytes: means.max_bytes, cache: means.cache, pivoting: false, refine: false };
+    let settings = direct::Settings {
+        ordering: Ordering::Auto,
+        max_bytes: means.max_bytes,
+        cache: means.cache,
+        pivoting: false,
+        refine: false,
+    };
     direct::estimate(&means.model.input.k, &settings)
 }
 
@@ -45,7 +51,9 @@ pub fn plans(top: &Scope, means: Means) -> Result<Vec<Plan>> {
     let needs = if method == "auto" { Needs::Nothing } else { Method::named(&method)?.needs };
     let outer = if top.word("side") == "left" { "method=gmres" } else { "method=fgmres" };
     let mut plans = Vec::new();
-    let mut add = |options: &str, reason, most_flops| plans.push(Plan { options: format!("{outer} {options}"), reason, most_flops });
+    let mut add = |options: &str, reason, most_flops| {
+        plans.push(Plan { options: format!("{outer} {options}"), reason, most_flops })
+    };
     let always = f64::INFINITY;
 
     if precond != "auto" || means.foreign.is_some() {
@@ -71,14 +79,24 @@ pub fn plans(top: &Scope, means: Means) -> Result<Vec<Plan>> {
         }
     }
 
-    let blocks = if needs == Needs::Nothing { "precond=block_triangular precond.shape=upper" } else { "precond=block_diagonal" };
+    let blocks =
+        if needs == Needs::Nothing { "precond=block_triangular precond.shape=upper" } else { "precond=block_diagonal" };
     let hidden = input.implicit.as_ref().is_some_and(|implicit| implicit.order == input.k.rows());
     if hidden {
         add("precond=none restart=200", "only the action of the matrix is known", always);
     } else if constrained {
         add(blocks, "the matrix has constraints", always);
-    } else if method == "auto" && analysis.definite && stored && top.word("side") == "right" && Block::new(input.k.clone()).is_symmetric() {
-        add(&format!("{blocks} method=cg precond=block_diagonal"), "the matrix is symmetric and has no constraints", always);
+    } else if method == "auto"
+        && analysis.definite
+        && stored
+        && top.word("side") == "right"
+        && Block::new(input.k.clone()).is_symmetric()
+    {
+        add(
+            &format!("{blocks} method=cg precond=block_diagonal"),
+            "the matrix is symmetric and has no constraints",
+            always,
+        );
     } else {
         add(blocks, "the matrix has no constraints", always);
     }

@@ -62,7 +62,12 @@ fn build(input: Input, options: &Options, cache: &SymbolicCache) -> Result<Arc<d
     let top = options.top();
     // The caller's iteration sees every row, so none can be taken out.
     let request = session::request(&top, Family::named(&top.word("precond"))?, false);
-    let request = Request { drop_identities: false, drop_penalties: false, rearrange: request.rearrange && top.word("precond") != "direct", ..request };
+    let request = Request {
+        drop_identities: false,
+        drop_penalties: false,
+        rearrange: request.rearrange && top.word("precond") != "direct",
+        ..request
+    };
     let layout = Arc::new(Layout::new(&model.input, &model.analysis, request));
     let system = System::new(model.input.clone(), model.analysis.clone(), layout)?;
     let (operator, _) = session::build(&system, &top, means, false)?;
@@ -95,8 +100,15 @@ impl Precond {
 
     /// The caller's own: `apply(count, r, z)` sets `z ≈ K⁻¹ r` for `count` columns without padding, on the thread that
     /// called the library.
-    pub fn from_callback(rows: usize, apply: impl Fn(usize, &[f64], &mut [f64]) -> Result<()> + Send + Sync + 'static) -> Self {
-        Self::with(rows, State { operator: Arc::new(Foreign::new(Arc::new(apply))), recipe: None }, Context::new(1, None))
+    pub fn from_callback(
+        rows: usize,
+        apply: impl Fn(usize, &[f64], &mut [f64]) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self::with(
+            rows,
+            State { operator: Arc::new(Foreign::new(Arc::new(apply))), recipe: None },
+            Context::new(1, None),
+        )
     }
 
     /// The order of the matrix.

@@ -96,25 +96,43 @@ impl Report {
 
     /// Says why the status is not [`Status::Ok`]; empty if it is.
     pub fn message(&self) -> String {
-        let Some((number, &Column { status, iterations, residual })) = self.failures().next() else { return String::new() };
+        let Some((number, &Column { status, iterations, residual })) = self.failures().next() else {
+            return String::new();
+        };
         let reached = format!("at a relative residual of {residual:.1e} after {iterations} steps");
         let cause = match status {
             Status::IterationLimit => format!("reached max_iter {reached}"),
             Status::Breakdown => format!("broke down {reached}"),
             Status::Stopped => format!("was stopped by a callback {reached}"),
-            Status::Inconsistent => format!("is inconsistent: the matrix is singular, and {residual:.1e} of b lies outside its range"),
-            Status::NotFinite => "is not finite: b holds a NaN or an infinity, or x is beyond the range of a double".into(),
+            Status::Inconsistent => {
+                format!("is inconsistent: the matrix is singular, and {residual:.1e} of b lies outside its range")
+            }
+            Status::NotFinite => {
+                "is not finite: b holds a NaN or an infinity, or x is beyond the range of a double".into()
+            }
             _ => format!("stagnated {reached}"),
         };
-        format!("{} of {} columns did not converge; column {number} {cause}", self.failures().count(), self.columns.len())
+        format!(
+            "{} of {} columns did not converge; column {number} {cause}",
+            self.failures().count(),
+            self.columns.len()
+        )
     }
 
     /// The whole report as one JSON object. Numbers that are not finite are `null`.
     pub fn to_json(&self) -> String {
         let number = |value: f64| if value.is_finite() { format!("{value:e}") } else { "null".into() };
         let list = |items: Vec<String>| format!("[{}]", items.join(", "));
-        let column = |c: &Column| format!(r#"{{"status": {}, "iterations": {}, "residual": {}}}"#, c.status.code(), c.iterations, number(c.residual));
-        let note = |(part, text): &(String, String)| format!(r#"{{"part": {}, "text": {}}}"#, quoted(part), quoted(text));
+        let column = |c: &Column| {
+            format!(
+                r#"{{"status": {}, "iterations": {}, "residual": {}}}"#,
+                c.status.code(),
+                c.iterations,
+                number(c.residual)
+            )
+        };
+        let note =
+            |(part, text): &(String, String)| format!(r#"{{"part": {}, "text": {}}}"#, quoted(part), quoted(text));
         let members = [
             ("status", self.status().code().to_string()),
             ("message", quoted(&self.message())),
@@ -161,7 +179,9 @@ impl Display for Report {
             _ => self.message(),
         };
         let mut lines = vec![("result".to_owned(), outcome)];
-        lines.extend((self.inner_iterations > 0).then(|| ("result".into(), format!("inner steps {}", self.inner_iterations))));
+        lines.extend(
+            (self.inner_iterations > 0).then(|| ("result".into(), format!("inner steps {}", self.inner_iterations))),
+        );
         lines.push(("time".into(), format!("set-up {:.3} s, solve {:.3} s", self.setup_seconds, self.solve_seconds)));
         lines.extend(self.notes.iter().cloned());
         lines.push(("options".into(), self.options.clone()));

@@ -52,8 +52,15 @@ pub fn check(top: &Scope) -> Result<()> {
     if method == "fgmres" && top.word("side") == "left" {
         refuse!(Unsupported, "method=fgmres preconditions from the right only; use method=gmres with side=left");
     }
-    if method != "auto" && precond != "auto" && Method::named(&method)?.needs != Needs::Nothing && !Family::named(&precond)?.symmetric {
-        refuse!(Unsupported, "method={method} needs a symmetric positive definite preconditioner, and precond={precond} is none; use method=gmres, or precond=block_diagonal");
+    if method != "auto"
+        && precond != "auto"
+        && Method::named(&method)?.needs != Needs::Nothing
+        && !Family::named(&precond)?.symmetric
+    {
+        refuse!(
+            Unsupported,
+            "method={method} needs a symmetric positive definite preconditioner, and precond={precond} is none; use method=gmres, or precond=block_diagonal"
+        );
     }
     Ok(())
 }
@@ -104,7 +111,9 @@ impl Session {
         let global = top.word_or("scalars", || "column") == "global";
         let request = match means.foreign {
             Some(_) => Request { fields: 1, ..Request::default() },
-            None => check(&top).and(Family::named(&top.word("precond"))).map(|family| request(&top, family, symmetric))?,
+            None => {
+                check(&top).and(Family::named(&top.word("precond"))).map(|family| request(&top, family, symmetric))?
+            }
         };
         let (input, analysis) = (&means.model.input, &means.model.analysis);
         let system = System::new(input.clone(), analysis.clone(), Arc::new(Layout::new(input, analysis, request)))?;
@@ -114,11 +123,21 @@ impl Session {
             None => build(&system, &top, means, symmetric)?,
         };
         if symmetric && tally.unsymmetric {
-            refuse!(Unsupported, "method={} needs a symmetric preconditioner, and ilu with a drop tolerance is none; use ic, or method=gmres", method.name);
+            refuse!(
+                Unsupported,
+                "method={} needs a symmetric preconditioner, and ilu with a drop tolerance is none; use ic, or method=gmres",
+                method.name
+            );
         }
         let (tuned, stop) = (top.word("scale") == "auto", top.word("stop"));
         let left = method.has_sides() && top.word("side") == "left";
-        let single = tally.single && !tally.double && tuned && stop == "column" && !left && method.name.ends_with("gmres") && !method.name.starts_with("block");
+        let single = tally.single
+            && !tally.double
+            && tuned
+            && stop == "column"
+            && !left
+            && method.name.ends_with("gmres")
+            && !method.name.starts_with("block");
         let mut session = Self {
             null: NullSpace::default(),
             options: Options::default(),
@@ -195,7 +214,11 @@ impl Session {
             }
             if width == 1 || self.global && means.nrhs <= MAX_WIDTH {
                 let (needed, allowed) = ((fixed + least * step) >> 20, means.max_bytes >> 20);
-                refuse!(OutOfMemory, "method={} needs about {needed} MiB here, but max_memory allows {allowed} MiB", method.name);
+                refuse!(
+                    OutOfMemory,
+                    "method={} needs about {needed} MiB here, but max_memory allows {allowed} MiB",
+                    method.name
+                );
             }
             self.batch = Panel::width_for(width / 2).min(width - 1);
         }
@@ -208,7 +231,8 @@ impl Session {
     /// One run of the method; see [`Method::run`].
     pub fn run(&self, r: Panel<'static>, x: &mut Panel, monitor: &mut Monitor) -> Result<()> {
         let Self { restart, left, preconditioned_norm, .. } = *self;
-        let problem = Problem { k: &self.system, m: &*self.precond, space: self.space(), restart, left, preconditioned_norm };
+        let problem =
+            Problem { k: &self.system, m: &*self.precond, space: self.space(), restart, left, preconditioned_norm };
         self.method.run(&problem, r, x, monitor)?;
         self.null.right.project_out(x);
         Ok(())
@@ -223,11 +247,20 @@ const SMALL_CHANGE: f64 = 48e6;
 fn check_symmetry(method: &Method, system: &System, top: &Scope) -> Result<()> {
     let name = method.name;
     if method.needs != Needs::Nothing && !system.is_symmetric() {
-        refuse!(Unsupported, "method={name} needs a symmetric matrix, and this one is not; use method=gmres or bicgstab");
+        refuse!(
+            Unsupported,
+            "method={name} needs a symmetric matrix, and this one is not; use method=gmres or bicgstab"
+        );
     }
     let constrained = || system.analysis.count(|field, role| field > 0 && role == Role::Free) > 0;
-    if method.needs == Needs::Definite && constrained() && !["direct", "constraint"].contains(&top.word("precond").as_str()) {
-        refuse!(Unsupported, "method={name} needs a definite matrix, and this one has constraints; use method=minres or projected_cg");
+    if method.needs == Needs::Definite
+        && constrained()
+        && !["direct", "constraint"].contains(&top.word("precond").as_str())
+    {
+        refuse!(
+            Unsupported,
+            "method={name} needs a definite matrix, and this one has constraints; use method=minres or projected_cg"
+        );
     }
     Ok(())
 }

@@ -22,7 +22,8 @@ pub fn search(session: &mut Session) -> Result<usize> {
         let before = found;
         for j in 0..width {
             let values = v.values::<f64>();
-            found += usize::from(session.null.offer(&session.system, &parallel::tabulate(rows, |i| values[i * width + j]))?);
+            found +=
+                usize::from(session.null.offer(&session.system, &parallel::tabulate(rows, |i| values[i * width + j]))?);
         }
         if found - before < width {
             break;

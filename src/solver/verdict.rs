@@ -40,7 +40,19 @@ impl Verdict {
     /// `noise` is the equilibrated rounding error of the starting residual.
     pub fn new(reference: Pair, tolerance: f64, noise: f64, safety: f64) -> Self {
         let target = Pair { plain: tolerance * reference.plain, weighted: (tolerance * reference.weighted).max(noise) };
-        Self { reference, target, now: UNKNOWN, saved: UNKNOWN, lowest: UNKNOWN, gain: 0.0, safety, strikes: 0, broke_down: false, steps: 0, status: None }
+        Self {
+            reference,
+            target,
+            now: UNKNOWN,
+            saved: UNKNOWN,
+            lowest: UNKNOWN,
+            gain: 0.0,
+            safety,
+            strikes: 0,
+            broke_down: false,
+            steps: 0,
+            status: None,
+        }
     }
 
     pub fn is_running(&self) -> bool {
@@ -59,7 +71,8 @@ impl Verdict {
     pub fn observe(&mut self, now: Pair, progress: Option<Progress>) -> bool {
         self.now = now;
         let second_holds = now.weighted <= self.target.weighted;
-        self.gain = (now.weighted / self.lowest.weighted).min(if second_holds { now.plain / self.lowest.plain } else { 1e300 });
+        self.gain =
+            (now.weighted / self.lowest.weighted).min(if second_holds { now.plain / self.lowest.plain } else { 1e300 });
         let (enough, strikes) = match progress {
             None => (f64::INFINITY, 0),
             Some(Progress::Running) => (0.999, 1),
@@ -80,7 +93,8 @@ impl Verdict {
             self.lowest.plain = self.lowest.plain.min(now.plain);
         }
         let settled = self.saved.weighted <= self.target.weighted;
-        self.passes() || if settled { second_holds && now.plain < self.saved.plain } else { now.weighted < self.saved.weighted }
+        self.passes()
+            || if settled { second_holds && now.plain < self.saved.plain } else { now.weighted < self.saved.weighted }
     }
 
     /// The factor by which the residual has yet to fall.

@@ -207,7 +207,12 @@ pub(super) fn running_sums(mut lengths: Vec<usize>) -> Vec<usize> {
     lengths
 }
 
-pub(super) fn rewrite_rows<T: Send>(ptr: &[usize], mut idx: &mut [u32], mut val: &mut [T], rewrite: impl Fn(usize, &mut [u32], &mut [T]) + Sync) {
+pub(super) fn rewrite_rows<T: Send>(
+    ptr: &[usize],
+    mut idx: &mut [u32],
+    mut val: &mut [T],
+    rewrite: impl Fn(usize, &mut [u32], &mut [T]) + Sync,
+) {
     let rows = ptr.len() - 1;
     let size = rows.div_ceil((idx.len() + rows) / (1 << 15) + 1).max(1);
     let runs = (0..rows).step_by(size).map(|first| {

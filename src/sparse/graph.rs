@@ -62,7 +62,9 @@ pub fn breadth_first(k: &Csr, starts: &[u32], vertex: &[u32]) -> Vec<u32> {
         };
         visit(start, &mut queue);
         while let Some(&i) = queue.get(next) {
-            k.columns(i as usize).iter().for_each(|&j| visit(vertex.get(j as usize).copied().unwrap_or(NONE), &mut queue));
+            k.columns(i as usize)
+                .iter()
+                .for_each(|&j| visit(vertex.get(j as usize).copied().unwrap_or(NONE), &mut queue));
             next += 1;
         }
     }

@@ -66,7 +66,8 @@ impl Analysis {
             let below = |bound: f64| others.clone().all(|(j, value)| value.abs() * all_weights[j] < bound * d.sqrt());
             // A constraint whose unknowns are all penalised takes its weight from the penalty, and so hides it.
             let peers = || others.clone().filter(|&(j, _)| all_fields[j] == fields[i]);
-            let towers = || d > 1e8 * usual && peers().next().is_some() && peers().all(|entry| entry.1.abs() < 1e-8 * d);
+            let towers =
+                || d > 1e8 * usual && peers().next().is_some() && peers().all(|entry| entry.1.abs() < 1e-8 * d);
             match () {
                 () if d == 0.0 || i < hidden => Role::Free,
                 () if !coupled[i] => Role::Identity,
@@ -96,7 +97,9 @@ impl Analysis {
     /// Whether a numbering made for `other` still fits.
     pub fn has_structure_of(&self, other: &Self) -> bool {
         let alike = |(a, b): (&Role, &Role)| a == b || !a.is_prescribed() && !b.is_prescribed();
-        world::all(self.fields == other.fields && self.sign == other.sign && self.roles.iter().zip(&other.roles).all(alike))
+        world::all(
+            self.fields == other.fields && self.sign == other.sign && self.roles.iter().zip(&other.roles).all(alike),
+        )
     }
 
     /// The rows of all ranks for which `test` holds.
@@ -135,7 +138,8 @@ fn mean_diagonal(a: &dyn Operator, order: usize) -> Result<f64> {
 /// It fails where a diagonal entry is zero or too small for a definite block. Ruiz's iteration (2001) then takes over.
 fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8]) -> (Vec<f64>, bool) {
     let reciprocal = |size: f64| if size.is_normal() { (1.0 / size).clamp(1e-150, 1e150) } else { 0.0 };
-    let mut weights = parallel::tabulate(k.rows(), |i| if fields[i] == 0 { reciprocal(diagonal[i].abs().sqrt()) } else { 0.0 });
+    let mut weights =
+        parallel::tabulate(k.rows(), |i| if fields[i] == 0 { reciprocal(diagonal[i].abs().sqrt()) } else { 0.0 });
     let known = k.with_ghosts(&weights).into_owned();
     // Rows with nothing off the diagonal have a scale of their own, which says nothing about their columns.
     let lone = parallel::tabulate(k.rows(), |i| u8::from(k.row(i).all(|(j, value)| j == i || value == 0.0)));
@@ -147,7 +151,8 @@ fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8]) -> (Vec<f64>, bool) {
     let mut known = known;
     for field in [1, 2] {
         let norm = |i: usize| k.row(i).map(|(j, value)| (value * known[j]).powi(2)).sum::<f64>() + diagonal[i].abs();
-        weights = parallel::tabulate(k.rows(), |i| if fields[i] == field { reciprocal(norm(i).sqrt()) } else { weights[i] });
+        weights =
+            parallel::tabulate(k.rows(), |i| if fields[i] == field { reciprocal(norm(i).sqrt()) } else { weights[i] });
         if !world::any(fields.contains(&2)) {
             break;
         }
@@ -160,7 +165,8 @@ fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8]) -> (Vec<f64>, bool) {
     for _ in 0..12 {
         let all = k.with_ghosts(&weights);
         let column = |i: usize, j: usize| if lone[j] == 1 && j != i { 0.0 } else { all[j] };
-        let largest = |i: usize| k.row(i).fold(0.0, |m: f64, (j, value)| m.max(value.abs() * column(i, j))) * weights[i];
+        let largest =
+            |i: usize| k.row(i).fold(0.0, |m: f64, (j, value)| m.max(value.abs() * column(i, j))) * weights[i];
         weights = parallel::tabulate(k.rows(), |i| match reciprocal(largest(i).sqrt()) {
             0.0 => weights[i],
             factor => (weights[i] * factor).clamp(1e-150, 1e150),
@@ -174,7 +180,9 @@ fn fill_gaps(mut weights: Vec<f64>, fields: &[u8]) -> Vec<f64> {
     if world::any(weights.contains(&0.0)) {
         let usual = [0, 1, 2].map(|field| lower_quartile(&weights, |i| fields[i] == field && weights[i] > 0.0));
         let gaps = weights.iter_mut().zip(fields).filter(|gap| *gap.0 == 0.0);
-        gaps.for_each(|(weight, &field)| *weight = Some(usual[field as usize]).filter(|w| w.is_normal()).unwrap_or(1.0));
+        gaps.for_each(|(weight, &field)| {
+            *weight = Some(usual[field as usize]).filter(|w| w.is_normal()).unwrap_or(1.0)
+        });
     }
     weights
 }
@@ -191,8 +199,10 @@ fn claim_pinned_constraints(input: &Input, roles: &[Role], fields: &mut [u8]) {
     for i in (0..fields.len()).filter(|&i| fields[i] == 1) {
         input.k.row(i).for_each(|(j, value)| constrained[j] |= value != 0.0);
     }
-    let mut candidates = memory::collect((0..fields.len()).filter(|&i| fields[i] == 0 && roles[i].is_prescribed() && !constrained[i]));
-    let company = |i: usize| fields[i.saturating_sub(2)..fields.len().min(i + 3)].iter().filter(|&&field| field == 1).count();
+    let mut candidates =
+        memory::collect((0..fields.len()).filter(|&i| fields[i] == 0 && roles[i].is_prescribed() && !constrained[i]));
+    let company =
+        |i: usize| fields[i.saturating_sub(2)..fields.len().min(i + 3)].iter().filter(|&&field| field == 1).count();
     candidates.sort_by_key(|&i| std::cmp::Reverse(company(i)));
     candidates.get(..missing).into_iter().flatten().for_each(|&i| fields[i] = 1);
 }

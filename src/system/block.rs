@@ -30,7 +30,13 @@ impl Block {
 
     /// Another matrix on the same unknowns, such as this one shifted. It is repeated as often as this one.
     pub fn with_matrix(&self, matrix: Csr) -> Self {
-        Self { matrix: matrix.into(), implicit: None, whole: OnceLock::new(), symmetric: OnceLock::new(), ..self.clone() }
+        Self {
+            matrix: matrix.into(),
+            implicit: None,
+            whole: OnceLock::new(),
+            symmetric: OnceLock::new(),
+            ..self.clone()
+        }
     }
 
     pub fn rows(&self) -> usize {
@@ -70,7 +76,9 @@ impl Block {
                 0.0 => a.values(i).iter().fold(f64::MIN_POSITIVE, |largest: f64, value| largest.max(value.abs())),
                 diagonal => diagonal,
             };
-            let probes = parallel::tabulate(a.rows(), |i| [1, 2].map(|seed| random::noise(seed, first + i as u64) / size(i).sqrt()));
+            let probes = parallel::tabulate(a.rows(), |i| {
+                [1, 2].map(|seed| random::noise(seed, first + i as u64) / size(i).sqrt())
+            });
             let probes = a.with_ghosts(&probes);
             let parts = parallel::map_ranges(a.rows(), parallel::GRAIN, |rows| {
                 let terms = rows.flat_map(|i| a.row(i).map(move |(j, value)| (i, j, value)));
@@ -95,7 +103,9 @@ impl Block {
     /// The skew part over the diagonal, which is about a mesh Péclet number.
     pub fn skewness(&self) -> f64 {
         let a = &self.matrix;
-        let skew = |i: usize| a.row(i).filter(move |entry| entry.0 < a.rows()).map(move |(j, value)| (value - a.get(j, i)).abs());
+        let skew = |i: usize| {
+            a.row(i).filter(move |entry| entry.0 < a.rows()).map(move |(j, value)| (value - a.get(j, i)).abs())
+        };
         self.sampled(|i| skew(i).sum::<f64>() / (2.0 * a.get(i, i).abs()))
     }
 
@@ -103,7 +113,8 @@ impl Block {
     pub fn massiveness(&self) -> f64 {
         let a = &self.matrix;
         let rows = sample(a.rows()).filter(|&i| a.get(i, i) != 0.0);
-        let mut shares = world::gather(&rows.map(|i| (a.values(i).iter().sum::<f64>() / a.get(i, i)).abs()).collect::<Vec<_>>());
+        let mut shares =
+            world::gather(&rows.map(|i| (a.values(i).iter().sum::<f64>() / a.get(i, i)).abs()).collect::<Vec<_>>());
         shares.sort_by(f64::total_cmp);
         shares.get(shares.len() / 8).copied().unwrap_or(1.0)
     }

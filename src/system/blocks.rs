@@ -40,15 +40,21 @@ impl System {
         let extract = |rows: &[u32], columns: &[u32], unit: f64| {
             let factor = |i: usize| unit * row_factors[layout.position[rows[i] as usize] as usize];
             let part = k.select(rows, columns);
-            if (0..rows.len()).all(|i| factor(i) == 1.0) { part } else { part.rows_scaled(&parallel::tabulate(rows.len(), factor)) }
+            if (0..rows.len()).all(|i| factor(i) == 1.0) {
+                part
+            } else {
+                part.rows_scaled(&parallel::tabulate(rows.len(), factor))
+            }
         };
-        let untouched = request.fields == 1 && layout.is_identity() && world::all(row_factors.iter().all(|&f| f == 1.0));
+        let untouched =
+            request.fields == 1 && layout.is_identity() && world::all(row_factors.iter().all(|&f| f == 1.0));
         let mut a = if untouched { Block::new(k.clone()) } else { leading_block(&input, &layout, &extract) };
         describe_unknowns(&mut a, &input, &layout)?;
 
         let mut parts: [[Option<Csr>; 3]; 3] = Default::default();
         for (f, g) in pairs().filter(|&(f, g)| f + g > 0 && sizes[f] > 0 && sizes[g] > 0) {
-            parts[f][g] = Some(extract(layout.members(f), layout.members(g), layout.units[g])).filter(|part| !part.is_empty());
+            parts[f][g] =
+                Some(extract(layout.members(f), layout.members(g), layout.units[g])).filter(|part| !part.is_empty());
         }
         let mut signs = [1.0; 3];
         for f in (1..3).filter(|&f| sizes[f] > 0) {
@@ -62,11 +68,27 @@ impl System {
             }
         }
         let blocks = parts.map(|row| row.map(|part| part.map(Arc::new)));
-        let mut products = blocks.clone().map(|row| row.map(|block| block.map(|block| Arc::new(Multiplier::new(block)))));
+        let mut products =
+            blocks.clone().map(|row| row.map(|block| block.map(|block| Arc::new(Multiplier::new(block)))));
         products[0][0] = Some(Arc::new(a.multiplier()));
-        let mut system = Self { input, analysis, layout, a, blocks, products, signs, row_factors, sizes, symmetric: OnceLock::new() };
+        let mut system = Self {
+            input,
+            analysis,
+            layout,
+            a,
+            blocks,
+            products,
+            signs,
+            row_factors,
+            sizes,
+            symmetric: OnceLock::new(),
+        };
         if let Some(implicit) = system.input.implicit.clone() {
-            system.a.implicit = Some(Arc::new(Leading { order: implicit.order, callback: Foreign::new(implicit.multiply), rest: system.product(0, 0) }));
+            system.a.implicit = Some(Arc::new(Leading {
+                order: implicit.order,
+                callback: Foreign::new(implicit.multiply),
+                rest: system.product(0, 0),
+            }));
             system.a.symmetric = OnceLock::from(implicit.symmetric && system.a.is_symmetric());
             let stand_in = if request.fields > 1 { system.attached("g")? } else { None };
             system.a.matrix = Arc::new(stand_in.unwrap_or_else(|| Csr::zero(system.size(0), system.size(0))));
@@ -111,7 +133,10 @@ impl System {
 
     /// Whether the blocks, without their signs, make a symmetric matrix.
     pub fn has_symmetric_form(&self) -> bool {
-        let mirrored = |(f, g)| !self.has_block(f, g) && !self.has_block(g, f) || self.block(f, g).mirror_sign(&self.block(g, f)) == Some(1.0);
+        let mirrored = |(f, g)| {
+            !self.has_block(f, g) && !self.has_block(g, f)
+                || self.block(f, g).mirror_sign(&self.block(g, f)) == Some(1.0)
+        };
         *self.symmetric.get_or_init(|| self.a.is_symmetric() && pairs().filter(|&(f, g)| f >= g && f > 0).all(mirrored))
     }
 
@@ -129,19 +154,27 @@ impl System {
         };
         let Some(matrix) = matrix else { return Ok(None) };
         let (fields, last) = (&self.analysis.fields, self.layout.request.fields.max(2) - 1);
-        let rows = memory::collect((0..).zip(fields).filter(|row| (*row.1 as usize).min(last) == field).map(|row| row.0));
+        let rows =
+            memory::collect((0..).zip(fields).filter(|row| (*row.1 as usize).min(last) == field).map(|row| row.0));
         if world::any(rows.len() != matrix.rows()) {
             let (has, expected, origin) = (world::count(matrix.rows()), world::count(rows.len()), self.analysis.origin);
-            refuse!(BadArgument, "the matrix attached as {role} has {has} rows, expected the {expected} of field {field} ({origin})");
+            refuse!(
+                BadArgument,
+                "the matrix attached as {role} has {has} rows, expected the {expected} of field {field} ({origin})"
+            );
         }
         let place = positions(fields.len(), &rows);
-        let picks = memory::collect(self.layout.members(field).iter().map(|&i| place[i as usize]).filter(|&k| k != NONE));
+        let picks =
+            memory::collect(self.layout.members(field).iter().map(|&i| place[i as usize]).filter(|&k| k != NONE));
         Ok(Some(matrix.select(&picks, &picks).scaled(self.layout.units[field].powi(2))))
     }
 
     /// The entries of all blocks and ranks.
     pub fn nnz(&self) -> usize {
-        world::count(self.a.matrix.nnz() * self.a.copies + self.blocks.iter().flatten().flatten().map(|block| block.nnz()).sum::<usize>())
+        world::count(
+            self.a.matrix.nnz() * self.a.copies
+                + self.blocks.iter().flatten().flatten().map(|block| block.nnz()).sum::<usize>(),
+        )
     }
 
     /// The bytes that the blocks take on this rank.
@@ -201,7 +234,8 @@ fn pairs() -> impl Iterator<Item = (usize, usize)> {
 /// The (1,1) block, stored once if it is one scalar matrix for each component.
 fn leading_block(input: &Input, layout: &Layout, extract: &dyn Fn(&[u32], &[u32], f64) -> Csr) -> Block {
     let (rows, unit, copies) = (layout.members(0), layout.units[0], layout.components.count);
-    let uncoupled = || super::components::Components::are_uncoupled(&input.k, &input.k.with_ghosts(&layout.components.labels));
+    let uncoupled =
+        || super::components::Components::are_uncoupled(&input.k, &input.k.with_ghosts(&layout.components.labels));
     if layout.by_node && copies > 1 && input.near_null_vectors.is_empty() && uncoupled() {
         let component = |c: usize| {
             let rows = memory::collect(rows.iter().copied().skip(c).step_by(copies));
@@ -213,7 +247,8 @@ fn leading_block(input: &Input, layout: &Layout, extract: &dyn Fn(&[u32], &[u32]
                 let slack = 1e-14 * first.get(i, i).abs();
                 first.values(i).iter().zip(other.values(i)).all(|(a, b)| (a - b).abs() <= slack)
             };
-            let same_pattern = (&first.ptr, &first.idx, first.ghost_ids()) == (&other.ptr, &other.idx, other.ghost_ids());
+            let same_pattern =
+                (&first.ptr, &first.idx, first.ghost_ids()) == (&other.ptr, &other.idx, other.ghost_ids());
             world::all(same_pattern && parallel::all(first.rows(), close))
         };
         if (1..copies).map(component).all(alike) {
@@ -230,11 +265,16 @@ fn describe_unknowns(a: &mut Block, input: &Input, layout: &Layout) -> Result<()
         a.labels = Some(Arc::new(parallel::tabulate(rows.len(), |i| layout.components.labels[rows[i] as usize])));
         a.node_size = if layout.by_node { layout.components.count } else { 1 };
     }
-    a.near_null = Arc::new(input.near_null_vectors.iter().map(|v| parallel::tabulate(rows.len(), |i| v[rows[i] as usize])).collect());
+    a.near_null = Arc::new(
+        input.near_null_vectors.iter().map(|v| parallel::tabulate(rows.len(), |i| v[rows[i] as usize])).collect(),
+    );
     if let Some(order) = input.implicit.as_ref().map(|implicit| implicit.order)
         && !rows.iter().take(order).copied().eq(0..order as u32)
     {
-        refuse!(Unsupported, "this preconditioner splits the fields, but the callback block of {order} rows spans several; make the matrix from blocks, with the callback as A");
+        refuse!(
+            Unsupported,
+            "this preconditioner splits the fields, but the callback block of {order} rows spans several; make the matrix from blocks, with the callback as A"
+        );
     }
     Ok(())
 }
@@ -252,7 +292,8 @@ fn row_signs(parts: &[[Option<Csr>; 3]; 3], f: usize, rows: usize) -> Vec<f64> {
         });
     }
     // A row that mirrors nothing gets the sign that makes its stabilisation positive.
-    let stabilisation = |i: usize| parts[f][f].as_ref().map_or(0.0, |block| if f == 1 { -block.get(i, i) } else { 0.0 });
+    let stabilisation =
+        |i: usize| parts[f][f].as_ref().map_or(0.0, |block| if f == 1 { -block.get(i, i) } else { 0.0 });
     let sign = |value: f64| f64::from(value > 0.0) - f64::from(value < 0.0);
     parallel::tabulate(rows, |i| sign(if signs[i] == 0.0 { stabilisation(i) } else { signs[i] }))
 }

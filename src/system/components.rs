@@ -32,12 +32,18 @@ impl Components {
         let distinct = if world::all(primal.len() == inner.len()) { 1 } else { 2 };
         let counts = given.map_or(vec![3, 2], |count| vec![count]);
         let mut best = (if given.is_some() { -1.0 } else { 0.3 }, Self::single(k.rows()));
-        for (by_node, rows) in [true, false].into_iter().flat_map(|by_node| numberings[..distinct].iter().map(move |&rows| (by_node, rows))) {
+        for (by_node, rows) in [true, false]
+            .into_iter()
+            .flat_map(|by_node| numberings[..distinct].iter().map(move |&rows| (by_node, rows)))
+        {
             let first = world::offsets(rows.len())[world::rank()] as usize;
             for &count in counts.iter().filter(|&&count| count > 1) {
                 let mut labels = memory::filled(k.rows(), OUTSIDE);
                 let label = |place: usize| if by_node { (first + place) % count } else { place * count / rows.len() };
-                rows.iter().enumerate().filter(|row| free(*row.1)).for_each(|(place, &i)| labels[i] = label(place) as u8);
+                rows.iter()
+                    .enumerate()
+                    .filter(|row| free(*row.1))
+                    .for_each(|(place, &i)| labels[i] = label(place) as u8);
                 let score = score(k, &inner, &labels);
                 if score > best.0 {
                     best = (score, Self { count, labels });
@@ -52,7 +58,8 @@ impl Components {
 
     /// Whether no entry joins two components.
     pub fn are_uncoupled(k: &Csr, labels: &[u8]) -> bool {
-        let apart = |i: usize| k.row(i).all(|(j, value)| labels[j] == labels[i] || labels[j] == OUTSIDE || value == 0.0);
+        let apart =
+            |i: usize| k.row(i).all(|(j, value)| labels[j] == labels[i] || labels[j] == OUTSIDE || value == 0.0);
         world::all(parallel::all(k.rows(), |i| labels[i] == OUTSIDE || apart(i)))
     }
 }

@@ -42,7 +42,9 @@ fn evidence(k: &Csr, diagonal: &[f64], i: usize, j: usize, value: f64) -> f64 {
 
 /// Marks the rows whose diagonal has the rarer sign, if they are coupled to the others as constraints are.
 fn mark_by_sign(k: &Csr, diagonal: &[f64], coupled: &[bool], fields: &mut [u8]) -> bool {
-    let of_sign = |sign: f64| memory::collect((0..k.rows()).filter(|&i| fields[i] == 0 && coupled[i] && sign * diagonal[i] > 0.0));
+    let of_sign = |sign: f64| {
+        memory::collect((0..k.rows()).filter(|&i| fields[i] == 0 && coupled[i] && sign * diagonal[i] > 0.0))
+    };
     let (positive, negative) = (of_sign(1.0), of_sign(-1.0));
     let counts = world::sums([positive.len() as f64, negative.len() as f64]);
     if counts.contains(&0.0) {
@@ -93,7 +95,10 @@ fn mark_by_coupling(k: &Csr, diagonal: &[f64], fields: &mut [u8]) -> bool {
         row.extend(edges(i).filter(|edge| edge.1 != 0.0));
         row.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
         let across = row.iter().find(|edge| edge.1 < 0.0);
-        row.iter().take(3).chain(across).for_each(|&(j, weight)| memory::push(&mut strongest, (i as u32, j as u32, weight)));
+        row.iter()
+            .take(3)
+            .chain(across)
+            .for_each(|&(j, weight)| memory::push(&mut strongest, (i as u32, j as u32, weight)));
     }
     strongest.sort_unstable_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
     let mut forest = Forest::new(rows);

@@ -56,7 +56,8 @@ impl Layout {
                 memory::push(&mut members[(analysis.fields[i] as usize).min(request.fields - 1)], i as u32);
             }
         }
-        let (mut components, mut by_node, mut renumbered, mut units) = (Components::single(k.rows()), false, false, [1.0; 3]);
+        let (mut components, mut by_node, mut renumbered, mut units) =
+            (Components::single(k.rows()), false, false, [1.0; 3]);
         if request.rearrange && input.implicit.is_none() {
             components = Components::detect(k, analysis, request.components);
             by_node = interleave(&mut members[0], &components);
@@ -88,7 +89,9 @@ impl Layout {
 
 /// Puts the components of each node side by side, if there are equally many of each.
 fn interleave(rows: &mut Vec<u32>, components: &Components) -> bool {
-    let of = |label: usize| memory::collect(rows.iter().copied().filter(|&i| components.labels[i as usize] as usize == label));
+    let of = |label: usize| {
+        memory::collect(rows.iter().copied().filter(|&i| components.labels[i as usize] as usize == label))
+    };
     let lists: Vec<Vec<u32>> = (0..components.count).map(of).collect();
     let even = world::all(lists.iter().all(|list| list.len() * lists.len() == rows.len()));
     if even {
@@ -102,7 +105,8 @@ fn renumber(k: &Csr, members: &mut [Vec<u32>; 3], per_node: usize) -> bool {
     let [primal, constraints @ ..] = members;
     let mut position = positions(k.rows(), primal);
     let neighbours = |position: &[u32], i: u32| {
-        let known = k.columns(i as usize).iter().filter_map(|&j| position.get(j as usize).filter(|&&place| place != NONE));
+        let known =
+            k.columns(i as usize).iter().filter_map(|&j| position.get(j as usize).filter(|&&place| place != NONE));
         known.fold((NONE, 0), |(least, most), &place| (least.min(place), most.max(place)))
     };
     let wide = |&pick: &usize| {

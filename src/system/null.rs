@@ -58,7 +58,8 @@ impl Basis {
         let before = Space::default().norm(&panel)[0];
         (0..2).for_each(|_| self.project_out(&mut panel));
         let norm = Space::default().norm(&panel)[0];
-        let entries = (0..).zip(panel.values::<f64>()).filter(|entry| *entry.1 != 0.0).map(|(i, value)| (i, value / norm));
+        let entries =
+            (0..).zip(panel.values::<f64>()).filter(|entry| *entry.1 != 0.0).map(|(i, value)| (i, value / norm));
         let new = norm > 1e-3 * before;
         self.0.extend(new.then(|| memory::collect(entries)));
         new
@@ -123,10 +124,16 @@ impl<'a> Probe<'a> {
     }
 
     fn annihilated_by(&self, basis: &Basis) -> Vec<bool> {
-        let squares = |vector: &Vec<(u32, f64)>| vector.iter().map(|&(i, y)| (y / self.0.weight(i as usize)).powi(2)).sum();
+        let squares =
+            |vector: &Vec<(u32, f64)>| vector.iter().map(|&(i, y)| (y / self.0.weight(i as usize)).powi(2)).sum();
         let mut sizes: Vec<f64> = basis.0.iter().map(squares).collect();
         world::reduce(&mut sizes, world::Reduction::Sum);
-        basis.products::<f64>(&self.1).iter().zip(sizes).map(|(product, size)| product.abs() <= NULL * size.sqrt()).collect()
+        basis
+            .products::<f64>(&self.1)
+            .iter()
+            .zip(sizes)
+            .map(|(product, size)| product.abs() <= NULL * size.sqrt())
+            .collect()
     }
 }
 
@@ -139,7 +146,8 @@ impl System {
     /// Random columns, each unknown at its natural size.
     pub fn noise(&self, seed: u64, width: usize) -> Panel<'static> {
         let first = world::offsets(self.rows())[world::rank()];
-        let entry = |i: usize, j: usize| self.weight(i) * random::noise(seed * MAX_WIDTH as u64 + j as u64, first + i as u64);
+        let entry =
+            |i: usize, j: usize| self.weight(i) * random::noise(seed * MAX_WIDTH as u64 + j as u64, first + i as u64);
         Panel::from_fn(self.rows(), width, entry)
     }
 }
@@ -160,10 +168,14 @@ fn constant_pressures(system: &System) -> Basis {
     for (start, matrix, sizes) in &gradients {
         for i in 0..matrix.rows() {
             let entries = matrix.row(i).filter(|entry| sizes[entry.0] > 0.0);
-            let (sum, size) = entries.clone().fold((0.0, 0.0), |(sum, size): (f64, f64), (j, value)| (sum + value, size.max(sizes[j])));
+            let (sum, size) = entries
+                .clone()
+                .fold((0.0, 0.0), |(sum, size): (f64, f64), (j, value)| (sum + value, size.max(sizes[j])));
             let noise = NULL * size / system.weight(start + i);
             open[start + i] = sum.abs() > noise;
-            entries.filter(|&(j, value)| j < m && value.abs() > noise).for_each(|(j, _)| forest.join(start + i, n + j, false));
+            entries
+                .filter(|&(j, value)| j < m && value.abs() > noise)
+                .for_each(|(j, _)| forest.join(start + i, n + j, false));
         }
     }
     let first = world::offsets(n + m)[world::rank()];
@@ -202,7 +214,10 @@ fn constant_pressures(system: &System) -> Basis {
     }
     let mut counts: Vec<f64> = vectors.iter().map(|vector| vector.len() as f64).collect();
     world::reduce(&mut counts, world::Reduction::Sum);
-    vectors.iter_mut().zip(counts).for_each(|(vector, count)| vector.iter_mut().for_each(|entry| entry.1 /= count.sqrt()));
+    vectors
+        .iter_mut()
+        .zip(counts)
+        .for_each(|(vector, count)| vector.iter_mut().for_each(|entry| entry.1 /= count.sqrt()));
     Basis(vectors)
 }
 
@@ -213,9 +228,12 @@ fn constant_pressures(system: &System) -> Basis {
 fn constant_function(system: &System) -> Vec<f64> {
     let (bt, fields) = (system.block(0, 1), &system.analysis.fields);
     let rows = memory::collect((0..fields.len() as u32).filter(|&i| fields[i as usize] > 0));
-    let (place, first) = (crate::sparse::positions(fields.len(), &rows), world::offsets(rows.len())[world::rank()] as usize);
+    let (place, first) =
+        (crate::sparse::positions(fields.len(), &rows), world::offsets(rows.len())[world::rank()] as usize);
     let arrangements: [&(dyn Fn(usize) -> bool + Sync); 5] =
-        [&|_| true, &|k| (first + k) % 3 == 0, &|k| (first + k) % 4 == 0, &|k| 3 * k < rows.len(), &|k| 4 * k < rows.len()];
+        [&|_| true, &|k| (first + k) % 3 == 0, &|k| (first + k) % 4 == 0, &|k| 3 * k < rows.len(), &|k| {
+            4 * k < rows.len()
+        }];
     let mut best = (-1.0, Vec::new());
     for is_mean in arrangements {
         let members = system.layout.members(1);
@@ -225,7 +243,8 @@ fn constant_function(system: &System) -> Vec<f64> {
             let size: f64 = bt.values(i).iter().map(|value| value.abs()).sum();
             bt.row(i).map(|(j, value)| value * all[j]).sum::<f64>().abs() <= NULL * size
         };
-        let [balanced, tried] = world::sums([sample(bt.rows()).filter(balances).count() as f64, sample(bt.rows()).count() as f64]);
+        let [balanced, tried] =
+            world::sums([sample(bt.rows()).filter(balances).count() as f64, sample(bt.rows()).count() as f64]);
         if balanced > best.0 {
             best = (balanced, constant.clone());
         }

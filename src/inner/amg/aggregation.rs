@@ -70,7 +70,11 @@ impl Aggregation {
                 }
             }
             for unit in &basis {
-                transpose.push_global_row(0, members.iter().map(|&i| i as u64).zip(unit.iter().copied()), &mut Vec::new());
+                transpose.push_global_row(
+                    0,
+                    members.iter().map(|&i| i as u64).zip(unit.iter().copied()),
+                    &mut Vec::new(),
+                );
                 coarse.iter_mut().zip(&pieces).for_each(|(vector, piece)| memory::push(vector, dot(unit, piece)));
             }
             nodes.push(transpose.rows());
@@ -103,7 +107,9 @@ fn aggregates(graph: &Csr) -> Vec<Vec<u32>> {
 fn spectral_radius(a: &Csr, inverse: &[f64]) -> f64 {
     let first = a.first_id();
     let mut x = parallel::tabulate(a.rows(), |i| random::noise(5, first + i as u64) * inverse[i].abs().sqrt());
-    let norm = |x: &[f64]| world::sum(x.iter().zip(inverse).filter(|pair| *pair.1 != 0.0).map(|(x, d)| x * x / d.abs()).sum()).sqrt();
+    let norm = |x: &[f64]| {
+        world::sum(x.iter().zip(inverse).filter(|pair| *pair.1 != 0.0).map(|(x, d)| x * x / d.abs()).sum()).sqrt()
+    };
     let mut radius = 1.0;
     for _ in 0..12 {
         let (image, before) = (a.times_vector(&x), norm(&x).max(f64::MIN_POSITIVE));

@@ -22,7 +22,11 @@ impl Coarsening for Classical {
         // An entry at or below its row's cut is strong.
         let cuts = parallel::tabulate(a.rows(), |i| {
             let (least, sum) = a.row(i).fold((0.0f64, 0.0), |(least, sum), (_, value)| (least.min(value), sum + value));
-            if least < 0.0 && sum.abs() <= DOMINANT * a.get(i, i) { self.strength.max(1e-12) * least } else { f64::NEG_INFINITY }
+            if least < 0.0 && sum.abs() <= DOMINANT * a.get(i, i) {
+                self.strength.max(1e-12) * least
+            } else {
+                f64::NEG_INFINITY
+            }
         });
         let strong = Csr::from_rows(a.rows(), a.cols, |i| {
             let cut = cuts[i];
@@ -46,7 +50,8 @@ impl Classical {
             within = Cow::Owned(Csr::from_rows(a.rows(), a.cols, row).with_halo_of(a));
         }
         if diagonal.iter().any(|&d| d < 0.0) {
-            within = Cow::Owned(within.into_owned().rows_scaled(&parallel::tabulate(a.rows(), |i| diagonal[i].signum())));
+            within =
+                Cow::Owned(within.into_owned().rows_scaled(&parallel::tabulate(a.rows(), |i| diagonal[i].signum())));
         }
         within
     }
@@ -85,7 +90,8 @@ fn interpolation(a: &Csr, strong: &Csr, cuts: &[f64], coarse: &[u32]) -> Csr {
             }
             for (k, a_ik) in fine {
                 let shared = to_coarse.row(k).filter(|&(j, value)| value < 0.0 && slot[j] != NONE);
-                let (sum, back) = (shared.clone().map(|entry| entry.1).sum::<f64>(), if k < a.rows() { a.get(k, i) } else { a_ik });
+                let (sum, back) =
+                    (shared.clone().map(|entry| entry.1).sum::<f64>(), if k < a.rows() { a.get(k, i) } else { a_ik });
                 if sum < 0.0 {
                     let share = a_ik / (sum + back.min(0.0));
                     shared.for_each(|(j, value)| weights[slot[j] as usize].1 += share * value);

@@ -11,7 +11,8 @@ pub const NULL: f64 = 2e-13;
 /// Every rank gathers the matrix and runs Gauss-Jordan elimination with complete pivoting. Unknowns that are left when
 /// the pivots sink to rounding level get zero.
 pub fn invert(a: &Csr, gross: &[f64]) -> (Csr, f64) {
-    let scale: Vec<f64> = world::gather(gross).iter().map(|&size| if size > 0.0 { size.sqrt().recip() } else { 1.0 }).collect();
+    let scale: Vec<f64> =
+        world::gather(gross).iter().map(|&size| if size > 0.0 { size.sqrt().recip() } else { 1.0 }).collect();
     let (n, first) = (scale.len(), a.first_id() as usize);
     let mut mine = memory::zeros::<f64>(a.rows() * n);
     for i in 0..a.rows() {
@@ -53,7 +54,9 @@ pub fn invert(a: &Csr, gross: &[f64]) -> (Csr, f64) {
     for unknown in first..first + a.rows() {
         let row = pivots.iter().find(|pivot| pivot.1 == unknown).map(|pivot| &m[pivot.0 * n..][..n]);
         let scale = &scale;
-        let entries = row.into_iter().flat_map(|row| pivots.iter().map(move |&(p, q)| (p as u64, scale[unknown] * row[q] * scale[p])));
+        let entries = row
+            .into_iter()
+            .flat_map(|row| pivots.iter().map(move |&(p, q)| (p as u64, scale[unknown] * row[q] * scale[p])));
         inverse.push_global_row(first as u64, entries, &mut ids);
     }
     (if a.halo.is_some() { inverse.link_ghosts(&ids) } else { inverse }, 1.0 / least)

@@ -58,12 +58,15 @@ impl Hierarchy {
             let restrict = prolong.transpose();
             let mut coarse = restrict.times(&a.times(&prolong));
             let finer = restrict.with_ghosts(&gross).into_owned();
-            gross = parallel::tabulate(coarse.rows(), |i| restrict.row(i).map(|(j, weight)| weight * weight * finer[j]).sum());
+            gross = parallel::tabulate(coarse.rows(), |i| {
+                restrict.row(i).map(|(j, weight)| weight * weight * finer[j]).sum()
+            });
             // An unknown that spans a whole floating region has no energy, and its row is only rounding.
             let net = row_sizes(&coarse);
             let null = |i: usize| net[i] <= coarsest::NULL * gross[i];
             coarse.rewrite_rows(|i, _, val| val.iter_mut().filter(|_| null(i)).for_each(|value| *value = 0.0));
-            condition = world::max((0..net.len()).filter(|&i| !null(i)).fold(condition, |c, i| c.max(gross[i] / net[i])));
+            condition =
+                world::max((0..net.len()).filter(|&i| !null(i)).fold(condition, |c, i| c.max(gross[i] / net[i])));
             levels.push(Level { a: std::mem::replace(&mut a, Arc::new(coarse)), prolong, restrict });
         }
     }

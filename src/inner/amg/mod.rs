@@ -64,7 +64,9 @@ impl Multigrid {
         let work = world::count(entries) as f64 / world::count(block.matrix.nnz()).max(1) as f64;
         let coarsening = if block.near_null.is_empty() { "classical multigrid" } else { "smoothed aggregation" };
         let (sizes, names, precision) = (sizes.join(" > "), names.join(" and "), precision.name());
-        scope.note(format!("{coarsening} in {precision} precision, rows {sizes}, {work:.2} times the entries, smoother {names}"));
+        scope.note(format!(
+            "{coarsening} in {precision} precision, rows {sizes}, {work:.2} times the entries, smoother {names}"
+        ));
         Ok(multigrid)
     }
 
@@ -103,4 +105,7 @@ impl Operator for Multigrid {
 fn row_sizes(a: &Csr) -> Vec<f64> {
     a.diagonal().into_iter().map(f64::abs).collect()
 }
-fn tune_trunc() -> f64 { static T: std::sync::OnceLock<f64> = std::sync::OnceLock::new(); *T.get_or_init(|| tune("TRUNC", 0.0)) }
+fn tune_trunc() -> f64 {
+    static T: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
+    *T.get_or_init(|| tune("TRUNC", 0.0))
+}

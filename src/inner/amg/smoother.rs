@@ -56,7 +56,8 @@ pub fn first_that_converges(a: &Csr, precision: Precision) -> Result<(Kind, Box<
     let (sizes, first) = (row_sizes(a), a.first_id());
     let natural = |i: usize| if sizes[i] > 0.0 { sizes[i].sqrt().recip() } else { 0.0 };
     let space = Space { global: false, weights: Some(&sizes) };
-    let start = Panel::from_fn(a.rows(), 1, |i, _| natural(i) * random::noise(4, first + i as u64)).converted(precision);
+    let start =
+        Panel::from_fn(a.rows(), 1, |i, _| natural(i) * random::noise(4, first + i as u64)).converted(precision);
     let (zero, weights) = (start.zeros_like(), space.norm(&start)[0]);
     let converges = |smoother: &dyn Smoother| -> Result<bool> {
         let (mut error, mut norm) = (start.duplicate(), weights);
@@ -97,8 +98,16 @@ impl<T: Real> GaussSeidel<T> {
         let (rows, schedule, diagonal) = (a.rows(), Schedule::coloured(&a.ptr, &a.idx), a.diagonal());
         // Against the ghosts this is Jacobi, which needs a large enough diagonal (Baker et al. 2011).
         let raised = parallel::tabulate(rows, |i| {
-            let others = |from: usize| a.row(i).filter(|entry| entry.0 >= from && entry.0 != i).map(|entry| entry.1.abs()).sum::<f64>();
-            let least = if damped { others(0) } else if a.halo.is_some() { 0.75 * others(rows) } else { 0.0 };
+            let others = |from: usize| {
+                a.row(i).filter(|entry| entry.0 >= from && entry.0 != i).map(|entry| entry.1.abs()).sum::<f64>()
+            };
+            let least = if damped {
+                others(0)
+            } else if a.halo.is_some() {
+                0.75 * others(rows)
+            } else {
+                0.0
+            };
             diagonal[i].abs().max(least).copysign(diagonal[i])
         });
         let order = &schedule;
@@ -112,12 +121,19 @@ impl<T: Real> GaussSeidel<T> {
             let product = Multiplier::new(Csr::from_rows(rows, rows, outside).with_halo_of(a));
             (halo, Packed::from_rows(rows, |i| outside(i).map(|(j, value)| (j - rows, value))), product)
         });
-        let inverse_diagonal = parallel::tabulate(rows, |i| T::from_f64(if raised[i] == 0.0 { 0.0 } else { 1.0 / raised[i] }));
+        let inverse_diagonal =
+            parallel::tabulate(rows, |i| T::from_f64(if raised[i] == 0.0 { 0.0 } else { 1.0 / raised[i] }));
         Self { schedule, lower, upper, ghosts, inverse_diagonal }
     }
 
     fn sweep(&self, direction: Direction) -> Sweep<'_, T> {
-        Sweep { schedule: &self.schedule, direction, parts: &[], outside: None, inverse_diagonal: Some(&self.inverse_diagonal) }
+        Sweep {
+            schedule: &self.schedule,
+            direction,
+            parts: &[],
+            outside: None,
+            inverse_diagonal: Some(&self.inverse_diagonal),
+        }
     }
 }
 
@@ -133,7 +149,8 @@ impl<T: Real> Smoother for GaussSeidel<T> {
     fn finish(&self, b: &Panel, x: &mut Panel) -> Result<()> {
         let ghosts = self.ghosts.as_ref().map(|(halo, entries, _)| (entries.rows(), halo.import(x, &mut || ())));
         let outside = ghosts.as_ref().map(|(entries, values)| (*entries, values));
-        Sweep { parts: &[self.lower.rows(), self.upper.rows()], outside, ..self.sweep(Direction::Backward) }.run(Some(b), x);
+        Sweep { parts: &[self.lower.rows(), self.upper.rows()], outside, ..self.sweep(Direction::Backward) }
+            .run(Some(b), x);
         Ok(())
     }
 }
