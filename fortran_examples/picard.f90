@@ -99,7 +99,7 @@ contains
     character(*), intent(in) :: path
     integer, parameter :: pixels = 600, tile = 10
     real(dp), parameter :: stride = 0.004_dp
-    real(dp) :: at(2), start(2), speed
+    real(dp) :: at(2), last(2), start(2), speed
     integer :: svg, px, py, line, point
 
     open (newunit=svg, file=path, status="replace", action="write")
@@ -114,10 +114,12 @@ contains
     do line = 1, 11
       start = [0.615_dp, 0.06_dp * line + 0.02_dp]
       at = start
+      last = start
       write (svg, '(a)') "<polyline fill='none' stroke='black' points='"
       do point = 1, 2000
         write (svg, '(f0.1, ",", f0.1)') pixels * at(1), pixels * (1 - at(2))
-        if (point > 10 .and. norm2(at - start) < stride) exit
+        if (last(1) > start(1) .and. at(1) <= start(1)) exit   ! once around
+        last = at
         at = at + stride * direction(at + stride / 2 * direction(at))
       end do
       write (svg, '(a)') "'/>"

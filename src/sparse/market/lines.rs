@@ -56,7 +56,11 @@ impl Read for Utf16 {
             let mut unit = [0; 2];
             self.bytes.read_exact(&mut unit)?;
             let (low, high) = (unit[self.low_byte], unit[1 - self.low_byte]);
-            *narrow = if high == 0 && low.is_ascii() { low } else { b'?' };
+            *narrow = match (high, low) {
+                (0, ..0x80) => low,
+                (0, 0xa0) => b' ',
+                _ => b'?',
+            };
         }
         Ok(buffer.len())
     }
@@ -94,6 +98,19 @@ impl Lines {
 
     /// Moves to the next line, and says whether there is one.
     pub fn advance(&mut self) -> Result<bool> {
+        let found = self.fill_line()?;
+        if !self.line.is_ascii() {
+            // Text that was copied from a web page has no-break spaces.
+            for i in 1..self.line.len() {
+                if self.line[i - 1..=i] == *"\u{a0}".as_bytes() {
+                    self.line[i - 1..=i].fill(b' ');
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    fn fill_line(&mut self) -> Result<bool> {
         self.line.clear();
         self.number += 1;
         loop {
