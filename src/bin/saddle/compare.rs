@@ -1,0 +1,83 @@
+//! `saddle compare`.
+
+use std::time::{Duration, Instant};
+
+use saddle::{Error, Matrix, Solver, Status};
+
+use crate::arguments::Arguments;
+use crate::problem::{self, Columns};
+use crate::{Failure, Outcome, say};
+
+/// The defaults come first. Those that do not suit a matrix are refused by the library, with the reason.
+const CANDIDATES: [&str; 15] = [
+    "",
+    "precond=block_triangular precond.a=amg precond.schur=given",
+    "precond=block_triangular precond.a=amg precond.schur=diagonal",
+    "precond=block_triangular precond.a=amg precond.schur=simple",
+    "precond=block_triangular precond.a=amg precond.schur=lsc",
+    "precond=block_triangular precond.a=ilu",
+    "precond=block_diagonal precond.a=amg method=minres",
+    "precond=double_triangular",
+    "precond=amg",
+    "precond=ilu",
+    "precond=block_triangular precond.a=direct",
+    "precond=augmented precond.a=direct",
+    "precond=regularized precond.a=direct",
+    "precond=constraint precond.s=direct",
+    "precond=direct",
+];
+
+/// A factorisation cannot be stopped once it has begun, so beyond this size it is only a last resort.
+const FACTORED_ROWS: usize = 200_000;
+const LONGEST_FIRST_TRY: Duration = Duration::from_secs(600);
+
+/// Solves from scratch, and gives up after `patience`.
+fn timed(
+    k: &Matrix,
+    options: &str,
+    b: &Columns,
+    x: &mut [f64],
+    patience: Duration,
+) -> Result<(Solver, Duration), Error> {
+    x.fill(0.0);
+    let start = Instant::now();
+    let mut solver = Solver::new(k, options)?;
+    solver
+        .set_monitor(Some(Box::new(move |_, _| if start.elapsed() < patience { Ok(()) } else { Err(Error::stop()) })));
+    solver.solve(b.count, &b.values, k.rows(), x, k.rows())?;
+    Ok((solver, start.elapsed()))
+}
+
+pub fn run(arguments: &Arguments) -> Outcome {
+    let k = problem::matrix(arguments)?;
+    // The user's own mistakes are bad input, not fifteen lost races.
+    Solver::new(&k, &arguments.options)?;
+    let b = problem::right_hand_sides(arguments, &k)?;
+    let mut x = Columns::zeros(k.rows(), b.count)?;
+    let mut best: Option<(Duration, String)> = None;
+    say(format_args!("{:<62} {:>9} {:>6}  outcome", "options", "seconds", "steps"))?;
+    for candidate in CANDIDATES {
+        let name = if candidate.is_empty() { "(defaults)" } else { candidate };
+        if best.is_some() && candidate.contains("direct") && k.rows() > FACTORED_ROWS {
+            say(format_args!("{name:<79}  skipped: too large to factor just for a trial"))?;
+            continue;
+        }
+        let patience = best.as_ref().map_or(LONGEST_FIRST_TRY, |(time, _)| 2 * *time + Duration::from_millis(200));
+        let (solver, time) = match timed(&k, &format!("{candidate} {}", arguments.options), &b, &mut x.values, patience)
+        {
+            Ok(finished) => finished,
+            Err(error) => {
+                say(format_args!("{name:<79}  {}: {error}", error.status()))?;
+                continue;
+            }
+        };
+        let (report, status) = (solver.report(), solver.report().status());
+        let outcome = if status == Status::Stopped { "too slow".into() } else { status.to_string() };
+        say(format_args!("{name:<62} {:>9.4} {:>6}  {outcome}", time.as_secs_f64(), report.iterations()))?;
+        if status == Status::Ok && best.as_ref().is_none_or(|(fastest, _)| time < *fastest) {
+            best = Some((time, report.options().into()));
+        }
+    }
+    let (_, options) = best.ok_or(Failure::Unsolved("no method converged; see what saddle inspect detects".into()))?;
+    say(format_args!("\nFastest:\n{options}"))
+}
