@@ -18,3 +18,7 @@ pub use options::options_reference;
 pub use solver::{Column, Inspection, Precond, Report, Solver};
 pub use sparse::import::{Flags, Index};
 pub use sparse::market::{array_shape, read_array, write_array};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
