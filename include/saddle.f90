@@ -128,11 +128,6 @@ module saddle
     module procedure array_write_1, array_write_2
   end interface
 
-  procedure(c_map), bind(C, name="saddle_matrix_multiply") :: c_matrix_multiply
-  procedure(c_map), bind(C, name="saddle_precond_apply") :: c_precond_apply
-  procedure(c_map), bind(C, name="saddle_solver_solve") :: c_solver_solve
-  procedure(c_map), bind(C, name="saddle_solver_solve_transposed") :: c_solver_solve_transposed
-
   interface
     type(c_ptr) function c_last_error() bind(C, name="saddle_last_error")
       import
@@ -405,6 +400,32 @@ module saddle
       character(kind=c_char), intent(in) :: path(*)
       integer(i8), value :: rows, cols, ldx
       real(dp), intent(in) :: x(*)
+    end function
+    ! These four match c_map. They are spelt out because gfortran 12 miscompiles direct calls of a procedure
+    ! that takes its binding label and a named interface in one statement.
+    integer(i4) function c_matrix_multiply(handle, nrhs, input, ld_input, output, ld_output) &
+        bind(C, name="saddle_matrix_multiply")
+      import
+      type(c_ptr), value :: handle, input, output
+      integer(i8), value :: nrhs, ld_input, ld_output
+    end function
+    integer(i4) function c_precond_apply(handle, nrhs, input, ld_input, output, ld_output) &
+        bind(C, name="saddle_precond_apply")
+      import
+      type(c_ptr), value :: handle, input, output
+      integer(i8), value :: nrhs, ld_input, ld_output
+    end function
+    integer(i4) function c_solver_solve(handle, nrhs, input, ld_input, output, ld_output) &
+        bind(C, name="saddle_solver_solve")
+      import
+      type(c_ptr), value :: handle, input, output
+      integer(i8), value :: nrhs, ld_input, ld_output
+    end function
+    integer(i4) function c_solver_solve_transposed(handle, nrhs, input, ld_input, output, ld_output) &
+        bind(C, name="saddle_solver_solve_transposed")
+      import
+      type(c_ptr), value :: handle, input, output
+      integer(i8), value :: nrhs, ld_input, ld_output
     end function
     integer(c_size_t) function c_strlen(string) bind(C, name="strlen")
       import
