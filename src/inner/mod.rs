@@ -169,4 +169,9 @@ impl Operator for Repeated {
         let width = x.width() * self.1;
         self.0.apply(&x.reshaped(width), &mut y.reshaped_mut(width))
     }
+
+    fn apply_transposed(&self, x: &Panel, y: &mut Panel) -> Result<()> {
+        let width = x.width() * self.1;
+        self.0.apply_transposed(&x.reshaped(width), &mut y.reshaped_mut(width))
+    }
 }

@@ -5,7 +5,7 @@ use crate::sparse::{Csr, Multiplier};
 
 /// A number between −1 and 1 that depends on its arguments alone.
 pub fn random(i: usize, j: usize) -> f64 {
-    ((i as f64 * 12.9898 + j as f64 * 78.233 + 1.0).sin() * 43758.5453).fract()
+    crate::kernel::random::noise(j as u64, i as u64)
 }
 
 /// Differences along the edges of a square grid. Its null space is the constants.

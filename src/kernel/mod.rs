@@ -15,14 +15,16 @@ mod scalars;
 mod schedule;
 pub mod simd;
 mod space;
+mod square;
 mod team;
 pub mod trapezoid;
 mod vector;
 pub mod world;
 
-pub use operator::{Identity, Operator, in_precision};
+pub use operator::{Identity, Operator, Projector, in_precision};
 pub use panel::Panel;
 pub use real::{Precision, Real};
 pub use scalars::{MAX_WIDTH, Scalars};
 pub use schedule::{Direction, Schedule};
 pub use space::Space;
+pub use square::Square;

@@ -11,8 +11,13 @@ pub trait Operator: Send + Sync {
     fn apply_transposed(&self, _x: &Panel, _y: &mut Panel) -> Result<()> {
         refuse!(
             Unsupported,
-            "bicg needs the transposes of the matrix and of the preconditioner, and one of them has none; use bicgstab or gpbicg"
+            "bicg needs the transposes of the matrix and of the preconditioner, and one has none; use bicgstab, or precond=jacobi, ic, ilu, direct or constraint"
         )
+    }
+
+    /// What the projected methods need to know, if this is the inverse of a constraint preconditioner.
+    fn projector(&self) -> Option<Projector<'_>> {
+        None
     }
 
     /// `r = b − A x`.
@@ -28,6 +33,18 @@ pub trait Operator: Send + Sync {
         self.apply(x, &mut y)?;
         Ok(y)
     }
+}
+
+/// The parts of `[G Bᵀ; B −C]`.
+#[derive(Clone, Copy)]
+pub struct Projector<'a> {
+    /// The order of G.
+    pub primal: usize,
+    pub bt: &'a dyn Operator,
+    /// If G is diagonal.
+    pub inverse_g: Option<&'a dyn Operator>,
+    /// Whether the system has a C.
+    pub stabilised: bool,
 }
 
 pub struct Identity;

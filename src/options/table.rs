@@ -130,11 +130,15 @@ pub static KEYS: &[Key] = &[
     key(Precond, "beta", POSITIVE, "auto", "The papers' β."),
     key(Precond, "omega", POSITIVE, "auto", "The papers' ω."),
     key(Precond, "tau", POSITIVE, "auto", "The papers' τ."),
+    key(Precond, "g", Word(&[&["auto", "given", "identity", "diagonal", "symmetric"]]), "auto",
+        "The G of `constraint`: the attached matrix, I, the diagonal of A or its symmetric part. `auto` is the first \
+         of these that there is."),
+    key(Precond, "delta", Real(0.0, f64::MAX), "0", "`constraint` adds −δI to its (2,2) block, for a nearly rank-deficient B."),
 
     key(Block, "drop", FRACTION, "auto", "`ic` and `ilu`: the drop tolerance; `auto` allows no fill."),
     key(Block, "ordering", Word(&[&["auto", "amd", "nested_dissection"]]), "auto", "`direct`: the ordering against fill."),
     key(Block, "pivoting", Word(&[&["auto", "always"]]), "auto",
-        "`direct`: `auto` pivots only if a factorisation without pivoting fails its check."),
+        "`direct`: `always` exchanges rows from the start; `auto` does so only where diagonal pivots fail."),
     key(Block, "smoother", Word(&[&["auto", "gauss_seidel", "damped", "ilu"]]), "auto",
         "`amg`: `auto` moves down this list, level by level, while a smoother diverges."),
     key(Block, "sweeps", Count(1, 16), "auto", "`amg`: smoothing steps before and after each coarse correction."),

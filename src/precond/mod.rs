@@ -2,13 +2,19 @@
 
 mod augmented;
 mod block;
+mod constraint;
+mod double;
+mod gsor;
+mod hss;
+mod parameters;
 mod schur;
+mod signed;
 
 use std::sync::Arc;
 
 use crate::error::{Result, refuse};
 use crate::inner::{self, Aim, Setup};
-use crate::kernel::Operator;
+use crate::kernel::{Operator, world};
 use crate::options::{BLOCK_SOLVERS, Scope};
 use crate::system::System;
 
@@ -32,6 +38,7 @@ pub struct Family {
 
 const PAPER: Family =
     Family { names: &[], build: whole, fields: 2, rearrange: false, symmetric: false, ignores_sign: false };
+const DOUBLE: Family = Family { fields: 3, ..PAPER };
 
 static FAMILIES: &[Family] = &[
     Family { names: &["amg", "direct"], fields: 1, rearrange: true, symmetric: true, ..PAPER },
@@ -46,6 +53,15 @@ static FAMILIES: &[Family] = &[
     },
     Family { names: &["block_triangular"], build: block::triangular, rearrange: true, ..PAPER },
     Family { names: &["augmented"], build: augmented::build, symmetric: true, ..PAPER },
+    Family { names: &["regularized"], build: augmented::regularized, ..PAPER },
+    Family { names: &["lss"], build: augmented::lss, ..PAPER },
+    Family { names: &["phss", "ahss"], build: augmented::ahss, ..PAPER },
+    Family { names: &["gsor"], build: gsor::build, ..PAPER },
+    Family { names: &["hss", "regularized_hss", "relaxed_hss", "rehss", "gmrhss"], build: hss::build, ..PAPER },
+    Family { names: &["constraint"], build: constraint::build, ..PAPER },
+    Family { names: &["double_diagonal"], build: double::build, symmetric: true, ignores_sign: true, ..DOUBLE },
+    Family { names: &["double_splitting", "double_triangular"], build: double::build, ..DOUBLE },
+    Family { names: &["shift_splitting", "relaxed_shift_splitting"], build: double::shift_splitting, ..DOUBLE },
 ];
 
 impl Family {
@@ -71,6 +87,29 @@ impl Family {
         }
         (self.build)(system, scope, setup)
     }
+}
+
+fn require_entries(system: &System, scope: &Scope) -> Result<()> {
+    if system.a.implicit.is_some() {
+        refuse!(
+            Unsupported,
+            "precond={} needs the entries of A here, and A is a callback; use precond=block_triangular",
+            scope.word("")
+        );
+    }
+    Ok(())
+}
+
+/// For a preconditioner that has no sparse Schur complement, and is therefore solved as a whole.
+fn require_one_rank(scope: &Scope) -> Result<()> {
+    if world::is_distributed() {
+        refuse!(
+            Unsupported,
+            "precond={} is factored whole here, which needs one rank; use precond=block_triangular",
+            scope.word("")
+        );
+    }
+    Ok(())
 }
 
 fn whole(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {

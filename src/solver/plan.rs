@@ -4,7 +4,7 @@ use super::session::Means;
 use crate::error::Result;
 use crate::inner::direct::{self, Ordering};
 use crate::kernel::world;
-use crate::krylov::{Method, Needs};
+use crate::krylov::{Method, Needs, Projection};
 use crate::options::Scope;
 use crate::system::{Block, Role};
 
@@ -63,6 +63,11 @@ pub fn plans(top: &Scope, means: Means) -> Result<Vec<Plan>> {
     }
 
     let constrained = analysis.count(|field, role| field > 0 && role == Role::Free) > 0;
+    if method == "bicg" || method != "auto" && Method::named(&method)?.projection == Projection::Required {
+        let projects = constrained || method != "bicg";
+        add(if projects { "precond=constraint" } else { "precond=ilu" }, "the method asks for it", always);
+        return Ok(plans);
+    }
     let stored = input.implicit.is_none();
     let factorable = stored && !world::is_distributed() && needs == Needs::Nothing;
     // Options for the blocks show that the caller wants a block preconditioner.
@@ -79,6 +84,12 @@ pub fn plans(top: &Scope, means: Means) -> Result<Vec<Plan>> {
         }
     }
 
+    let fields = input.k.with_ghosts(&analysis.fields);
+    let chained = |i: usize| fields[i] < 2 || input.k.row(i).all(|(j, value)| fields[j] > 0 || value == 0.0);
+    if analysis.count(|field, _| field == 2) > 0 && world::all((0..input.k.rows()).all(chained)) {
+        let precond = if needs == Needs::Nothing { "precond=double_triangular" } else { "precond=double_diagonal" };
+        add(precond, "the matrix is a double saddle point", always);
+    }
     let blocks =
         if needs == Needs::Nothing { "precond=block_triangular precond.shape=upper" } else { "precond=block_diagonal" };
     let hidden = input.implicit.as_ref().is_some_and(|implicit| implicit.order == input.k.rows());

@@ -7,7 +7,7 @@ use crate::error::{Result, refuse};
 use crate::inner::direct::SymbolicCache;
 use crate::inner::{Setup, Tally};
 use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Space, parallel, world};
-use crate::krylov::{Method, Monitor, Needs, Problem};
+use crate::krylov::{Method, Monitor, Needs, Problem, Projection};
 use crate::options::{Options, Scope};
 use crate::precond::Family;
 use crate::system::{Layout, NullSpace, Request, Role, System};
@@ -51,6 +51,13 @@ pub fn check(top: &Scope) -> Result<()> {
     let (method, precond) = (top.word("method"), top.word("precond"));
     if method == "fgmres" && top.word("side") == "left" {
         refuse!(Unsupported, "method=fgmres preconditions from the right only; use method=gmres with side=left");
+    }
+    let projected = method != "auto" && Method::named(&method)?.projection == Projection::Required;
+    if projected && !["auto", "constraint"].contains(&precond.as_str()) {
+        refuse!(
+            Unsupported,
+            "method={method} projects with its preconditioner, and precond={precond} cannot; use precond=constraint"
+        );
     }
     if method != "auto"
         && precond != "auto"
@@ -250,6 +257,12 @@ fn check_symmetry(method: &Method, system: &System, top: &Scope) -> Result<()> {
         refuse!(
             Unsupported,
             "method={name} needs a symmetric matrix, and this one is not; use method=gmres or bicgstab"
+        );
+    }
+    if name == "projected_cg" && !system.has_symmetric_form() {
+        refuse!(
+            Unsupported,
+            "method={name} needs a symmetric matrix, and this one is not; use method=projected_bicgstab"
         );
     }
     let constrained = || system.analysis.count(|field, role| field > 0 && role == Role::Free) > 0;

@@ -1,6 +1,6 @@
 //! A sparse matrix made ready to multiply panels.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::csr::{rewrite_rows, running_sums};
 use super::{Csr, Halo};
@@ -33,6 +33,12 @@ impl<T: Real> Packed<T> {
             row(i).for_each(|(j, value)| (idx[next], val[next], next) = (j as u32, T::from_f64(value), next + 1));
         });
         Self { ptr, idx, val }
+    }
+
+    /// Of a square matrix.
+    pub fn transpose(&self) -> Self {
+        let val = memory::collect(self.val.iter().map(|value| value.to_f64()));
+        Self::new(Csr::new(self.ptr.len() - 1, memory::copied(&self.ptr), memory::copied(&self.idx), val).transpose())
     }
 
     pub fn rows(&self) -> Rows<'_, T> {
@@ -76,13 +82,20 @@ pub struct Multiplier {
     rim: Option<Rim>,
     rows: usize,
     copies: usize,
+    transpose: OnceLock<Box<Self>>,
 }
 
 impl Multiplier {
     /// Shares the matrix and sums in double precision, on panels of either precision.
     pub fn new(matrix: impl Into<Arc<Csr>>) -> Self {
         let matrix = matrix.into();
-        Self { rim: Rim::of(&matrix), rows: matrix.rows(), values: Values::Double(matrix), copies: 1 }
+        Self {
+            rim: Rim::of(&matrix),
+            rows: matrix.rows(),
+            values: Values::Double(matrix),
+            copies: 1,
+            transpose: OnceLock::new(),
+        }
     }
 
     /// In single precision the matrix takes a third less room, and multiplies single-precision panels only.
@@ -90,7 +103,13 @@ impl Multiplier {
         if precision == Precision::Double {
             return Self::new(matrix);
         }
-        Self { rim: Rim::of(&matrix), rows: matrix.rows(), values: Values::Single(Packed::new(matrix)), copies: 1 }
+        Self {
+            rim: Rim::of(&matrix),
+            rows: matrix.rows(),
+            values: Values::Single(Packed::new(matrix)),
+            copies: 1,
+            transpose: OnceLock::new(),
+        }
     }
 
     pub fn diagonal(entries: Vec<f64>) -> Self {
@@ -104,6 +123,12 @@ impl Multiplier {
 
     pub fn rows(&self) -> usize {
         self.rows * self.copies
+    }
+
+    /// Multiplies by the transpose, which is made on first use.
+    pub fn transposed(&self) -> &Self {
+        let Values::Double(matrix) = &self.values else { unreachable!("multigrid's matrices are not transposed") };
+        self.transpose.get_or_init(|| Box::new(Self::new(matrix.transpose()).repeated(self.copies)))
     }
 
     /// `y = A x`.
@@ -167,6 +192,10 @@ impl Operator for Multiplier {
     fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()> {
         self.set(x, y);
         Ok(())
+    }
+
+    fn apply_transposed(&self, x: &Panel, y: &mut Panel) -> Result<()> {
+        self.transposed().apply(x, y)
     }
 
     fn residual(&self, b: &Panel, x: &Panel, r: &mut Panel) -> Result<()> {

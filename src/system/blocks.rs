@@ -190,14 +190,31 @@ impl System {
 
 impl Operator for System {
     fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()> {
+        self.multiply(false, x, y)
+    }
+
+    fn apply_transposed(&self, x: &Panel, y: &mut Panel) -> Result<()> {
+        self.multiply(true, x, y)
+    }
+}
+
+impl System {
+    fn multiply(&self, transposed: bool, x: &Panel, y: &mut Panel) -> Result<()> {
         let (first, mut rest) = y.split_mut(self.size(0));
         let (second, third) = rest.split_mut(self.size(1));
         for (f, mut y) in [first, second, third].into_iter().enumerate() {
             let mut base = Base::Zero;
             for g in 0..3 {
-                match (&self.a.implicit, &self.products[f][g]) {
+                let (row, column) = if transposed { (g, f) } else { (f, g) };
+                match (&self.a.implicit, &self.products[row][column]) {
+                    (Some(a), _) if f + g == 0 && transposed && !self.a.is_symmetric() => {
+                        a.apply_transposed(&self.field(x, 0), &mut y)?
+                    }
                     (Some(a), _) if f + g == 0 => a.apply(&self.field(x, 0), &mut y)?,
-                    (_, Some(block)) => block.multiply(self.signs[f], &self.field(x, g), base, &mut y),
+                    (_, Some(block)) => {
+                        let block = if transposed { block.transposed() } else { block };
+                        block.multiply(self.signs[row], &self.field(x, g), base, &mut y);
+                    }
                     (_, None) => continue,
                 }
                 base = Base::Output;

@@ -20,7 +20,7 @@ use self::front::Pivoting;
 pub use self::ordering::Ordering;
 pub use self::symbolic::{Cost, SymbolicCache};
 use crate::error::{Result, refuse};
-use crate::kernel::{Operator, Panel, Precision, in_precision};
+use crate::kernel::{Operator, Panel, Precision, in_precision, random};
 use crate::sparse::{Csr, Multiplier};
 
 #[derive(Clone, Copy)]
@@ -108,7 +108,7 @@ impl Direct {
     fn probe(&mut self, refine: bool) -> f64 {
         let Scaling { rows, columns, .. } = &self.scaling;
         let size = |r: &Panel| r.values::<f64>().iter().zip(rows).map(|(r, s)| (r * s).powi(2)).sum::<f64>().sqrt();
-        let mut x = Panel::from_fn(rows.len(), 1, |i, _| columns[i] * noise(i));
+        let mut x = Panel::from_fn(rows.len(), 1, |i, _| columns[i] * random::noise(0, i as u64));
         let b = self.matrix.times(&x);
         let residual = |x: &Panel| size(&self.matrix.added_to(&b, -1.0, x)) / size(&b).max(f64::MIN_POSITIVE);
         self.substitute(&b, &mut x);
@@ -123,12 +123,6 @@ impl Direct {
         self.refinements = if refine { steps } else { 0 };
         best
     }
-}
-
-/// A number between −1 and 1 that looks random and depends on `i` alone.
-fn noise(i: usize) -> f64 {
-    let mix = |z: u64| (z ^ z >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    mix(mix(mix(i as u64 + 1))) as i64 as f64 / i64::MAX as f64
 }
 
 impl Operator for Direct {

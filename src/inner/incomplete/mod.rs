@@ -8,6 +8,8 @@ mod pivots;
 #[cfg(test)]
 mod tests;
 
+use std::sync::OnceLock;
+
 use self::pivots::Pivots;
 use crate::error::{Result, refuse};
 use crate::kernel::rows::{Rows, Sweep};
@@ -26,6 +28,7 @@ struct Triangles<T> {
     upper: Packed<T>,
     inverse_diagonal: Vec<T>,
     schedule: Schedule,
+    transposes: OnceLock<[Packed<T>; 2]>,
 }
 
 pub struct Incomplete {
@@ -99,16 +102,19 @@ impl Factors {
         const MOST_GROWTH: f64 = 1e13;
         let mut x = Panel::from_fn(self.lower.rows(), 1, |i, _| pivots.size(i).sqrt());
         let [lower, upper] = [&self.lower, &self.upper].map(|m| Rows::new(&m.ptr, &m.idx, &m.val));
-        substitute(schedule, lower, upper, &self.inverse_diagonal, None, &mut x);
+        substitute(schedule, (lower, None), (upper, Some(&self.inverse_diagonal)), None, &mut x);
         x.values::<f64>().iter().enumerate().all(|(i, x)| x.abs() * pivots.size(i).sqrt() < MOST_GROWTH)
     }
 }
 
-fn substitute<T: Real>(schedule: &Schedule, lower: Rows<T>, upper: Rows<T>, d: &[T], b: Option<&Panel>, x: &mut Panel) {
-    let forward =
-        Sweep { schedule, direction: Direction::Forward, parts: &[lower], outside: None, inverse_diagonal: None };
-    forward.run(b, x);
-    Sweep { direction: Direction::Backward, parts: &[upper], inverse_diagonal: Some(d), ..forward }.run(None, x);
+/// The entries off the diagonal, and the inverse of the diagonal unless that is one.
+type Triangle<'a, T> = (Rows<'a, T>, Option<&'a [T]>);
+
+fn substitute<T: Real>(schedule: &Schedule, lower: Triangle<T>, upper: Triangle<T>, b: Option<&Panel>, x: &mut Panel) {
+    for (direction, (rows, inverse_diagonal), b) in [(Direction::Forward, lower, b), (Direction::Backward, upper, None)]
+    {
+        Sweep { schedule, direction, parts: &[rows], outside: None, inverse_diagonal }.run(b, x);
+    }
 }
 
 impl<T: Real> Triangles<T> {
@@ -118,6 +124,7 @@ impl<T: Real> Triangles<T> {
             upper: Packed::new(upper),
             inverse_diagonal: rounded(&inverse_diagonal),
             schedule,
+            transposes: OnceLock::new(),
         }
     }
 }
@@ -125,7 +132,16 @@ impl<T: Real> Triangles<T> {
 impl<T: Real> Operator for Triangles<T> {
     fn apply(&self, b: &Panel, x: &mut Panel) -> Result<()> {
         in_precision(T::PRECISION, b, x, |b, x| {
-            substitute(&self.schedule, self.lower.rows(), self.upper.rows(), &self.inverse_diagonal, Some(b), x);
+            let upper = (self.upper.rows(), Some(&self.inverse_diagonal[..]));
+            substitute(&self.schedule, (self.lower.rows(), None), upper, Some(b), x);
+            Ok(())
+        })
+    }
+
+    fn apply_transposed(&self, b: &Panel, x: &mut Panel) -> Result<()> {
+        let [lower, upper] = self.transposes.get_or_init(|| [self.upper.transpose(), self.lower.transpose()]);
+        in_precision(T::PRECISION, b, x, |b, x| {
+            substitute(&self.schedule, (lower.rows(), Some(&self.inverse_diagonal)), (upper.rows(), None), Some(b), x);
             Ok(())
         })
     }
@@ -140,6 +156,10 @@ impl Incomplete {
 impl Operator for Incomplete {
     fn apply(&self, b: &Panel, x: &mut Panel) -> Result<()> {
         self.triangles.apply(b, x)
+    }
+
+    fn apply_transposed(&self, b: &Panel, x: &mut Panel) -> Result<()> {
+        self.triangles.apply_transposed(b, x)
     }
 }
 

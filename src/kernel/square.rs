@@ -1,0 +1,157 @@
+//! Small matrices with a row and a column for each column of a panel: the coefficients of block methods.
+//!
+//! A deflated column of a panel is zero, and so are its row and column here. Panels are in double precision.
+
+use faer::linalg::matmul::triangular::{BlockStructure::Rectangular, matmul};
+use faer::{Accum, MatMut, MatRef, Par};
+
+use super::world::{self, Reduction};
+use super::{MAX_WIDTH, Panel, Precision, Scalars, Space, parallel};
+
+pub struct Square(Panel<'static>);
+
+/// Rows per task.
+const GRAIN: usize = 2048;
+
+fn view(values: &[f64], width: usize) -> MatRef<'_, f64> {
+    MatRef::from_row_major_slice(values, values.len() / width, width)
+}
+
+/// `y += factor · a b`, with `y` stored by rows.
+fn accumulate(y: &mut [f64], factor: f64, a: MatRef<f64>, b: MatRef<f64>) {
+    let y = MatMut::from_row_major_slice_mut(y, a.nrows(), b.ncols());
+    matmul(y, Rectangular, Accum::Add, a, Rectangular, b, Rectangular, factor, Par::Seq);
+}
+
+impl std::ops::Index<(usize, usize)> for Square {
+    type Output = f64;
+
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.0.values()[i * self.order() + j]
+    }
+}
+
+impl std::ops::IndexMut<(usize, usize)> for Square {
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        let order = self.order();
+        &mut self.0.values_mut()[i * order + j]
+    }
+}
+
+impl Square {
+    pub fn from_fn(order: usize, entry: impl Fn(usize, usize) -> f64 + Sync) -> Self {
+        Self(Panel::from_fn(order, order, entry))
+    }
+
+    pub fn order(&self) -> usize {
+        self.0.width()
+    }
+
+    /// `self · right`.
+    pub fn times(&self, right: &Self) -> Self {
+        Self(self.0.times(right))
+    }
+
+    /// `self⁻¹ · right` by elimination with complete pivoting. Unknowns beyond the rank are zero.
+    pub fn solve(&self, mut right: Self) -> Self {
+        let (order, mut a) = (self.order(), Self(self.0.duplicate()));
+        let (mut free_row, mut row_of, mut first) = ([true; MAX_WIDTH], [None; MAX_WIDTH], None);
+        loop {
+            let open =
+                (0..order * order).map(|e| (e / order, e % order)).filter(|&(i, j)| free_row[i] && row_of[j].is_none());
+            let Some((p, q)) = open.max_by(|&e, &f| a[e].abs().total_cmp(&a[f].abs())) else { break };
+            let pivot = a[(p, q)];
+            if pivot.abs() <= 16.0 * f64::EPSILON * *first.get_or_insert(pivot.abs()) {
+                break;
+            }
+            (free_row[p], row_of[q]) = (false, Some(p));
+            for i in (0..order).filter(|&i| i != p) {
+                let multiplier = a[(i, q)] / pivot;
+                for j in 0..order {
+                    a[(i, j)] -= multiplier * a[(p, j)];
+                    right[(i, j)] -= multiplier * right[(p, j)];
+                }
+            }
+        }
+        Self::from_fn(order, |q, j| row_of[q].map_or(0.0, |p| right[(p, j)] / a[(p, q)]))
+    }
+
+    /// One for each column whose diagonal entry is not zero.
+    pub fn kept(&self) -> Scalars {
+        Scalars::from_fn(|j| f64::from(j < self.order() && self[(j, j)] != 0.0))
+    }
+}
+
+impl Panel<'_> {
+    /// `self += factor · X C`.
+    pub fn add_product(&mut self, factor: f64, x: &Panel, c: &Square) {
+        let (width, x, c) = (self.width(), x.values::<f64>(), c.0.values::<f64>());
+        parallel::chunks_mut(self.values_mut(), GRAIN * width, |start, y| {
+            accumulate(y, factor, view(&x[start..][..y.len()], width), view(c, width));
+        });
+    }
+
+    /// `self · C`.
+    pub fn times(&self, c: &Square) -> Panel<'static> {
+        let mut product = self.zeros_like();
+        product.add_product(1.0, self, c);
+        product
+    }
+}
+
+/// A column is dependent if the others leave less than this share of it, twice over.
+const DEPENDENT: f64 = 1e-6;
+
+impl Space<'_> {
+    /// `Xᵀ Y`.
+    pub fn gram(self, x: &Panel, y: &Panel) -> Square {
+        let (width, plain) = (x.width(), x.values::<f64>());
+        let weighed = self.weights.map(|w| Panel::from_fn(x.rows(), width, |i, j| w[i] * plain[i * width + j]));
+        let (x, y) = (weighed.as_ref().map_or(plain, Panel::values).chunks(GRAIN * width), y.values::<f64>());
+        let mut parts = Panel::scratch(x.len(), width * width, Precision::Double);
+        let tasks = parts.values_mut().chunks_mut(width * width).zip(x.zip(y.chunks(GRAIN * width)));
+        parallel::drain(tasks, |(part, (x, y))| {
+            part.fill(0.0);
+            accumulate(part, 1.0, view(x, width).transpose(), view(y, width));
+        });
+        let parts = parts.values::<f64>();
+        let mut sum = Square::from_fn(width, |i, j| parts.iter().skip(i * width + j).step_by(width * width).sum());
+        world::reduce(sum.0.values_mut(), Reduction::Sum);
+        sum
+    }
+
+    /// Turns `V` into an orthonormal `Q`, and returns the upper triangular `C` with `V = Q C`.
+    ///
+    /// This is Cholesky QR, repeated until it is accurate. A column that depends on earlier ones becomes zero, as does
+    /// one that is negligible beside its entry of `sizes`.
+    pub fn orthonormalise(self, v: &mut Panel<'static>, sizes: Scalars) -> Square {
+        let width = v.width();
+        let mut total = Square::from_fn(width, |i, j| f64::from(i == j));
+        for pass in 0..4 {
+            let gram = self.gram(v, v);
+            let [mut c, mut inverse] = [(); 2].map(|()| Square::from_fn(width, |_, _| 0.0));
+            let (mut sound, mut accurate) = ([false; MAX_WIDTH], true);
+            for j in (0..width).filter(|&j| gram[(j, j)] > 0.0) {
+                let left = |c: &Square, i: usize| gram[(i, j)] - (0..i).map(|k| c[(k, i)] * c[(k, j)]).sum::<f64>();
+                (0..j).filter(|&i| sound[i]).for_each(|i| c[(i, j)] = left(&c, i) / c[(i, i)]);
+                let (length, rest) = (gram[(j, j)].sqrt(), left(&c, j).max(0.0).sqrt());
+                let least = DEPENDENT * if pass == 0 { length.max(sizes[j]) } else { length.max(1.0) };
+                sound[j] = rest > least;
+                // Squares resolve only half the digits, so the first pass magnifies a doubtful rest for the second.
+                if sound[j] || pass == 0 {
+                    c[(j, j)] = rest.max(least);
+                    for i in 0..=j {
+                        let earlier: f64 = (i..j).map(|k| inverse[(i, k)] * c[(k, j)]).sum();
+                        inverse[(i, j)] = (f64::from(i == j) - earlier) / c[(j, j)];
+                    }
+                    accurate &= sound[j] && rest > 0.1 * length;
+                }
+            }
+            (*v, total) = (v.times(&inverse), c.times(&total));
+            if accurate {
+                break;
+            }
+        }
+        total
+    }
+}

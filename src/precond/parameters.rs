@@ -1,0 +1,102 @@
+//! Estimates behind the default parameters.
+
+use std::sync::Arc;
+
+use crate::error::{Result, refuse};
+use crate::inner::{Setup, direct};
+use crate::kernel::{Operator, Panel, Space, random, world};
+use crate::options::Scope;
+use crate::sparse::Csr;
+use crate::system::System;
+
+const POWER_STEPS: usize = 50;
+const LANCZOS_STEPS: usize = 40;
+
+/// `value` if it can serve as a parameter, else one.
+pub fn usable(value: f64) -> f64 {
+    if value.is_normal() { value.abs() } else { 1.0 }
+}
+
+pub fn mean_magnitude(values: &[f64]) -> f64 {
+    usable(world::sum(values.iter().map(|value| value.abs()).sum()) / world::count(values.len()) as f64)
+}
+
+fn noise(rows: usize) -> Panel<'static> {
+    Panel::from_fn(rows, 1, |i, _| random::noise(world::rank() as u64, i as u64))
+}
+
+/// The spectral radius, from below.
+pub fn radius(rows: usize, times: impl Fn(&Panel) -> Result<Panel<'static>>) -> Result<f64> {
+    let (mut x, mut size) = (noise(rows), 1.0);
+    for _ in 0..POWER_STEPS {
+        x.scale(1.0 / size);
+        x = times(&x)?;
+        size = usable(Space::default().norm(&x)[0]);
+    }
+    Ok(size)
+}
+
+/// The parameters called `names`. Those not given follow by `rule` from the extreme eigenvalues of `Q⁻¹ B A⁻¹ Bᵀ`.
+pub fn from_spectrum<const N: usize>(
+    (system, scope, setup): (&System, &Scope, &Setup),
+    q: &Csr,
+    names: [&str; N],
+    rule: impl Fn(f64, f64) -> [f64; N],
+) -> Result<[f64; N]> {
+    let mut best = [1.0; N];
+    if let Some(missing) = names.iter().find(|name| scope.real(name).is_none()) {
+        if world::is_distributed() || system.a.implicit.is_some() {
+            refuse!(
+                Unsupported,
+                "the default of {} needs all the entries of A on one rank; give it a value",
+                scope.key(missing)
+            );
+        }
+        let settings = setup.direct(&scope.child("a"));
+        let (a, q) = (direct::factor(&system.a.whole(), &settings)?, direct::factor(&Arc::new(q.clone()), &settings)?);
+        let (b, bt) = (system.product(1, 0), system.product(0, 1));
+        let (least, most) = extremes(system.size(1), &|x| Ok(b.times(&a.image(&bt.times(x))?)), &q)?;
+        best = rule(least, most);
+    }
+    Ok(std::array::from_fn(|k| scope.real_or(names[k], || usable(best[k]))))
+}
+
+/// The least nonzero and the largest eigenvalue of `Q⁻¹ S`, from the Lanczos matrix of conjugate gradients.
+fn extremes(rows: usize, s: &dyn Fn(&Panel) -> Result<Panel<'static>>, inverse_q: &dyn Operator) -> Result<(f64, f64)> {
+    let dot = |x: &Panel, y: &Panel| Space::default().dot(x, y)[0];
+    let mut r = s(&noise(rows))?;
+    let mut p = inverse_q.image(&r)?;
+    let (first, mut steps) = (dot(&r, &p), Vec::new());
+    let mut rho = first;
+    while steps.len() < LANCZOS_STEPS && rho > 1e-20 * first {
+        let image = s(&p)?;
+        let alpha = rho / dot(&p, &image);
+        if !(alpha.is_normal() && alpha > 0.0) {
+            break;
+        }
+        r.add_scaled(-alpha, &image);
+        let z = inverse_q.image(&r)?;
+        let beta = dot(&r, &z) / rho;
+        p.update(beta, &[(1.0.into(), &z)]);
+        steps.push((alpha, beta));
+        rho *= beta;
+    }
+    // Sturm's count of the eigenvalues below a shift, on the factors L D Lᵀ that the steps are.
+    let below = |shift: f64| {
+        let pivots = steps.iter().scan(-shift, |carried, &(alpha, beta)| {
+            let pivot = 1.0 / alpha + *carried;
+            *carried = beta / alpha * *carried / pivot - shift;
+            Some(pivot)
+        });
+        pivots.filter(|&pivot| pivot < 0.0).count()
+    };
+    let eigenvalue = |count: usize| {
+        let halve = |(low, high): (f64, f64), _| match (low * high).sqrt() {
+            middle if below(middle) >= count => (low, middle),
+            middle => (middle, high),
+        };
+        (0..40).fold((1e-150, 1e150), halve).1
+    };
+    // The estimates lie inside the spectrum, and a largest eigenvalue that is too low makes a splitting diverge.
+    Ok(if steps.is_empty() { (1.0, 1.0) } else { (eigenvalue(1), 1.02 * eigenvalue(steps.len())) })
+}
