@@ -20,7 +20,8 @@ module saddle
       saddle_solver_setup, saddle_solver_solve, saddle_solver_solve_transposed, saddle_solver_iterations, &
       saddle_solver_inner_iterations, saddle_solver_columns, saddle_solver_history, saddle_solver_seconds, &
       saddle_solver_report, saddle_solver_free, saddle_solve_csr, saddle_array_shape, saddle_array_read, &
-      saddle_array_write, saddle_last_error, saddle_set_last_error, saddle_status_text, saddle_version
+      saddle_array_write, saddle_last_error, saddle_set_last_error, saddle_status_text, saddle_version, &
+      saddle_solve_kronecker
 
   integer, parameter, public :: SADDLE_ONE_BASED = 1
   integer, parameter, public :: SADDLE_SYMMETRIC = 2
@@ -322,6 +323,16 @@ module saddle
       integer(i4), value :: flags
       character(kind=c_char), intent(in) :: options(*)
       real(dp), intent(inout) :: x(*)
+    end function
+    integer(i4) function c_solve_kronecker(terms, g, k, options, b, ldb, x, ldx, iterations) &
+        bind(C, name="saddle_solve_kronecker")
+      import
+      integer(i8), value :: terms, ldb, ldx
+      type(c_ptr), intent(in) :: g(*), k(*)
+      character(kind=c_char), intent(in) :: options(*)
+      real(dp), intent(in) :: b(*)
+      real(dp), intent(inout) :: x(*)
+      integer(i8), intent(inout) :: iterations
     end function
     integer(i8) function c_solver_iterations(s) bind(C, name="saddle_solver_iterations")
       import
@@ -742,6 +753,31 @@ contains
     real(dp), intent(in) :: b(:, :)
     real(dp), intent(inout) :: x(:, :)
     status = map(c_solver_solve_transposed, solver%ptr, shape(b, i8), b, shape(x, i8), x)
+  end function
+
+  !> Solves the sum over i of k(i) X transpose(g(i)) = B. The mean term comes first.
+  integer(i4) function saddle_solve_kronecker(g, k, options, b, x, iterations) result(status)
+    type(saddle_matrix), intent(in) :: g(:), k(:)
+    character(*), intent(in) :: options
+    real(dp), intent(in) :: b(:, :)
+    real(dp), intent(inout) :: x(:, :)
+    integer, intent(out), optional :: iterations
+    type(c_ptr) :: g_handles(size(g)), k_handles(size(k))
+    integer(i8) :: steps, columns
+    steps = 0
+    columns = size(b, 2, i8)
+    if (present(iterations)) iterations = 0
+    if (size(g) > 0) columns = saddle_matrix_rows(g(1))
+    if (size(g) /= size(k) .or. size(b, 2, i8) /= columns .or. size(x, 2, i8) /= columns) then
+      call saddle_set_last_error("expected as many g as k, and in b and x a column for each row of g(1)")
+      status = SADDLE_BAD_ARGUMENT
+      return
+    end if
+    g_handles = g%ptr
+    k_handles = k%ptr
+    status = c_solve_kronecker(size(g, kind=i8), g_handles, k_handles, to_c(options), b, size(b, 1, i8), x, &
+        size(x, 1, i8), steps)
+    if (present(iterations)) iterations = int(steps)
   end function
 
   integer(i8) function saddle_solver_iterations(solver) result(count)

@@ -505,6 +505,23 @@ saddle_status saddle_precond_apply(saddle_precond *p,
 void saddle_precond_free(saddle_precond *p);
 
 /**
+ * Solves sum_i K_i X G_i' = B, which is (sum_i kron(G_i, K_i)) vec(X) = vec(B), without forming that matrix.
+ *
+ * `g` and `k` hold `terms` square matrices each, those of the mean first. B and X have a row for each row of K_i and a
+ * column for each row of G_i. The options under `precond` choose the preconditioner of the first K. `iterations` may
+ * be null.
+ */
+saddle_status saddle_solve_kronecker(int64_t terms,
+                                     saddle_matrix *const *g,
+                                     saddle_matrix *const *k,
+                                     const char *options,
+                                     const double *b,
+                                     int64_t ldb,
+                                     double *x,
+                                     int64_t ldx,
+                                     int64_t *iterations);
+
+/**
  * Reads a real, integer or pattern Matrix Market file, which may be compressed with gzip.
  */
 saddle_status saddle_matrix_read(const char *path, saddle_matrix **out);

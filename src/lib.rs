@@ -15,7 +15,7 @@ mod system;
 pub use error::{Error, Status};
 pub use matrix::Matrix;
 pub use options::options_reference;
-pub use solver::{Column, Inspection, Precond, Report, Solver};
+pub use solver::{Column, Inspection, Precond, Report, Solver, solve_kronecker};
 pub use sparse::import::{Flags, Index};
 pub use sparse::market::{array_shape, read_array, write_array};
 

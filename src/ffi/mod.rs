@@ -20,6 +20,8 @@ mod report;
 
 mod precond;
 
+mod kronecker;
+
 mod file;
 
 /// cbindgen:ignore

@@ -87,6 +87,10 @@ program fortran_module
   x = 0
   call ok(saddle_solve_csr(3, ia, ja, a, SADDLE_ONE_BASED, options, b, x))
   call near(x, exact, "one call")
+  call ok(saddle_solve_kronecker([k, k], [k, k], options, 2 * matmul(full, matmul(full, transpose(full))), &
+      wide(:3, :3)))
+  call near(wide(:3, :3), full, "a Kronecker system")
+  call refused(saddle_solve_kronecker([k], [k], options, b, x), "a column for each row of g(1)")
 
   call refused(saddle_solver_solve(solver, b, x(:, :1)), "the output has 1 columns, expected the input's 2")
   call refused(saddle_solver_solve(solver, b(:2, 1), x(:, 1)), "ldb = 2")

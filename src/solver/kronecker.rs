@@ -1,0 +1,184 @@
+//! Systems `(Σ Gᵢ ⊗ Kᵢ) vec(X) = vec(B)`, solved as the matrix equation `Σ Kᵢ X Gᵢᵀ = B` (Badahmane 2019, chapter 2).
+//!
+//! One term separates into `X = K₀⁻¹ B G₀⁻ᵀ`. More terms, as in a stochastic Galerkin system, take global FGMRES with
+//! the mean-based preconditioner `G₀ ⊗ P`. No Kronecker product is formed.
+
+use std::sync::Arc;
+
+use super::columns::normaliser;
+use super::model::Model;
+use super::{Precond, Solver, handle};
+use crate::Matrix;
+use crate::error::{Result, Status, refuse};
+use crate::inner::direct::{self, Direct, Ordering, Settings, SymbolicCache};
+use crate::kernel::{Operator, Panel, Scalars, Space, guest, memory, parallel};
+use crate::krylov::{Goal, Method, Monitor, Problem};
+use crate::options::Scope;
+use crate::sparse::{Csr, columns};
+
+const RESTART: usize = 30;
+/// A cycle that leaves more than this share of the residual has stagnated.
+const STAGNATION: f64 = 0.99;
+
+/// `X ↦ Σ Kᵢ X Gᵢᵀ`, on `vec(X)` as a panel of one column.
+struct Sum<'a>(Vec<(Arc<Csr>, &'a Matrix)>);
+
+impl Operator for Sum<'_> {
+    fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()> {
+        y.clear();
+        let mut product = x.like();
+        for (g, k) in &self.0 {
+            let n = k.rows();
+            k.multiply(g.rows(), x.values(), n, product.values_mut(), n)?;
+            let product = product.values::<f64>();
+            parallel::chunks_mut(y.values_mut::<f64>(), n, |start, column| {
+                for (j, weight) in g.row(start / n) {
+                    column.iter_mut().zip(&product[j * n..]).for_each(|(sum, term)| *sum += weight * term);
+                }
+            });
+        }
+        Ok(())
+    }
+}
+
+/// `X = Y G⁻ᵀ` for columns of `n` numbers. Stored by columns, `Y` is the panel `Yᵀ`.
+fn unmix(g: &Direct, n: usize, y: &Panel, x: &mut Panel) -> Result<()> {
+    g.apply(&y.reshaped(n), &mut x.reshaped_mut(n))
+}
+
+/// `R ↦ P⁻¹ R G₀⁻ᵀ`.
+struct MeanBased<'a>(&'a Direct, Precond);
+
+impl Operator for MeanBased<'_> {
+    fn apply(&self, r: &Panel, z: &mut Panel) -> Result<()> {
+        let n = self.1.rows();
+        unmix(self.0, n, r, z)?;
+        self.1.apply_in_place(r.rows() / n, z.values_mut(), n)
+    }
+}
+
+/// Solves `Σ Kᵢ X Gᵢᵀ = B` for the `terms` `(Gᵢ, Kᵢ)`, the mean first, and returns the status and the steps taken.
+///
+/// `B` and `X` have a row for each row of `Kᵢ` and a column for each row of `Gᵢ`. The options under `precond` choose
+/// the preconditioner of `K₀`. [`Status::Ok`] says that the recomputed residual meets the tolerance in the Frobenius
+/// norm, both as it is and with equilibrated rows.
+pub fn solve_kronecker(
+    terms: &[(&Matrix, &Matrix)],
+    options: &str,
+    b: &[f64],
+    ldb: usize,
+    x: &mut [f64],
+    ldx: usize,
+) -> Result<(Status, usize)> {
+    let Some(&(g0, k0)) = terms.first() else { refuse!(BadArgument, "terms = 0, expected at least the mean term") };
+    let (parsed, mut context) = guest::protect(|| handle::open(k0, options))?;
+    let (n, s) = (k0.rows(), g0.rows());
+    context.enter(|| {
+        let sum = Sum(terms.iter().enumerate().map(|(i, &term)| checked(i, term, s, n)).collect::<Result<_>>()?);
+        let given: Vec<&[f64]> = columns::split("b", n, s, b, ldb)?.collect();
+        let targets = columns::split_mut("x", n, s, x, ldx)?;
+        if n * s == 0 {
+            return Ok((Status::Ok, 0));
+        }
+        memory::expect_rows(n);
+        let largest = given.iter().copied().flatten().fold(0.0, |largest: f64, b| largest.max(b.abs()));
+        let factor = normaliser(largest);
+        let b = Panel::from_fn(n * s, 1, |e, _| factor * given[e / n][e % n]);
+        let mut solution = b.zeros_like();
+        let (mut status, steps) = match b.values::<f64>().iter().all(|b| b.is_finite()) {
+            true => iterate(&sum, (options, &parsed.top()), factor, &b, &mut solution)?,
+            false => (Status::NotFinite, 0),
+        };
+        for (target, column) in targets.zip(solution.values::<f64>().chunks(n)) {
+            target.iter_mut().zip(column).for_each(|(x, scaled)| *x = scaled / factor);
+            if !target.iter().all(|x| x.is_finite()) {
+                status = Status::NotFinite;
+                target.fill(0.0);
+            }
+        }
+        Ok((status, steps))
+    })
+}
+
+fn checked<'a>(i: usize, (g, k): (&Matrix, &'a Matrix), s: usize, n: usize) -> Result<(Arc<Csr>, &'a Matrix)> {
+    for (name, matrix, order) in [("g", g, s), ("k", k, n)] {
+        if (matrix.rows(), matrix.cols()) != (order, order) {
+            refuse!(
+                BadArgument,
+                "{name} of term {i} is {} x {}, expected {order} x {order}",
+                matrix.rows(),
+                matrix.cols()
+            );
+        }
+    }
+    let g = g.input();
+    if g.implicit.is_some() {
+        refuse!(BadArgument, "g of term {i} is a callback matrix, expected stored entries");
+    }
+    Ok((g.k, k))
+}
+
+/// `factor` is what `b` has been multiplied by.
+fn iterate(
+    sum: &Sum,
+    (options, top): (&str, &Scope),
+    factor: f64,
+    b: &Panel,
+    x: &mut Panel,
+) -> Result<(Status, usize)> {
+    let ((g0, k0), cache) = (&sum.0[0], SymbolicCache::default());
+    let (n, max_bytes) = (k0.rows(), top.bytes("max_memory").unwrap_or_else(memory::available));
+    let settings = Settings { ordering: Ordering::Auto, max_bytes, cache: &cache, pivoting: false, refine: false };
+    let g = direct::factor(g0, &settings)?;
+    if g.nullity() > 0 {
+        refuse!(BadArgument, "g of term 0 is singular, expected the regular matrix of the mean term first");
+    }
+    let natural = Model::new(k0.input(), false)?.natural;
+    let weights = parallel::tabulate(b.rows(), |e| natural[e % n].powi(2));
+    let spaces = [Space::default(), Space { global: false, weights: Some(&weights) }];
+    let (sizes, [rtol, atol]) =
+        (spaces.map(|space| space.norm(b)[0]), ["rtol", "atol"].map(|key| top.real(key).unwrap_or(0.0)));
+    let (tolerance, max_iter) = (rtol.max(factor * atol / sizes[0]), top.count("max_iter").unwrap_or(0));
+    let measure = |x: &Panel| -> Result<(Panel<'static>, Scalars)> {
+        let mut r = b.like();
+        sum.residual(b, x, &mut r)?;
+        let relative =
+            Scalars::from_fn(|j| if j < 2 && sizes[j] > 0.0 { spaces[j].norm(&r)[0] / sizes[j] } else { 0.0 });
+        Ok((r, relative))
+    };
+
+    let (mut steps, mut mean) = (0, None);
+    if sum.0.len() == 1 {
+        let (mut solver, mut y) = (Solver::new(k0, options)?, b.zeros_like());
+        let status = solver.solve(g0.rows(), b.values(), n, y.values_mut(), n)?;
+        unmix(&g, n, &y, x)?;
+        steps = solver.report().iterations();
+        if status != Status::Ok {
+            return Ok((status, steps));
+        }
+    }
+    let (mut r, mut relative) = measure(x)?;
+    while !(relative[0] <= tolerance && relative[1] <= tolerance) {
+        if steps >= max_iter {
+            return Ok((Status::IterationLimit, steps));
+        }
+        let m = match &mut mean {
+            Some(mean) => mean,
+            none => none.insert(MeanBased(&g, Precond::new(k0, options)?)),
+        };
+        let restart = top.count("restart").unwrap_or(RESTART);
+        let problem = Problem { k: sum, m, space: spaces[1], restart, left: false, preconditioned_norm: false };
+        let goal = Goal::Reduction((0.5 * tolerance / relative[0].max(relative[1])).into());
+        let (mut monitor, mut next) = (Monitor::new(goal, max_iter - steps, None), b.like());
+        Method::named("fgmres")?.run(&problem, r, &mut next, &mut monitor)?;
+        next.add_scaled(1.0, x);
+        let before = relative[1];
+        (steps, (r, relative)) = (steps + monitor.steps, measure(&next)?);
+        if relative[1] < STAGNATION * before {
+            x.copy_from(&next);
+        } else {
+            return Ok((if steps >= max_iter { Status::IterationLimit } else { Status::Stagnated }, steps));
+        }
+    }
+    Ok((Status::Ok, steps))
+}
