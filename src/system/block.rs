@@ -83,7 +83,7 @@ impl Block {
             let parts = parallel::map_ranges(a.rows(), parallel::GRAIN, |rows| {
                 let terms = rows.flat_map(|i| a.row(i).map(move |(j, value)| (i, j, value)));
                 terms.fold([0.0; 2], |[sum, squares], (i, j, value)| {
-                    let term = value * probes[i][0] * probes[j][1] - value * probes[i][1] * probes[j][0];
+                    let term = value * (probes[i][0] * probes[j][1] - probes[i][1] * probes[j][0]);
                     [sum + term, squares + term * term]
                 })
             });
