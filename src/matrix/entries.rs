@@ -1,6 +1,5 @@
 //! The entries of a matrix handle. Blocks and attachments link to these, never to a handle, so links form no cycle.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::blocks::{Block, join};
@@ -9,12 +8,6 @@ use crate::kernel::memory;
 use crate::sparse::Csr;
 use crate::sparse::import::Layout;
 use crate::system::Implicit;
-
-/// A version later than all before it, so that the latest of several versions moves whenever one of them does.
-pub fn next_version() -> u64 {
-    static CLOCK: AtomicU64 = AtomicU64::new(1);
-    CLOCK.fetch_add(1, Ordering::Relaxed)
-}
 
 /// Every change under these locks is a plain assignment, so an unwinding leaves nothing half done.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -25,6 +18,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 #[derive(Clone)]
 pub struct Snapshot {
     pub csr: Arc<Csr>,
+    /// Rises with every change. Those of several matrices are summed: unlike their greatest, the sum moves with each.
     pub version: u64,
 }
 
@@ -43,7 +37,7 @@ pub struct Entries {
 
 impl Entries {
     pub fn stored(csr: Arc<Csr>, layout: Layout, implicit: Option<Implicit>) -> Arc<Self> {
-        let (rows, cols, latest) = (csr.rows(), csr.cols, Mutex::new(Snapshot { csr, version: next_version() }));
+        let (rows, cols, latest) = (csr.rows(), csr.cols, Mutex::new(Snapshot { csr, version: 1 }));
         Arc::new(Self { rows, cols, implicit, origin: Origin::Arrays(layout), latest })
     }
 
@@ -65,8 +59,8 @@ impl Entries {
         let mut latest = lock(&self.latest);
         if let Origin::Blocks(blocks) = &self.origin {
             let parts: Vec<_> = blocks.iter().map(|block| block.entries.snapshot()).collect();
-            if parts.iter().any(|part| part.version > latest.version) {
-                let version = parts.iter().map(|part| part.version).max().unwrap_or(0);
+            let version = parts.iter().map(|part| part.version).sum();
+            if version != latest.version {
                 let placed: Vec<_> = blocks.iter().zip(parts.iter().map(|part| &*part.csr)).collect();
                 *latest = Snapshot { csr: Arc::new(join(self.rows, &placed)), version };
             }
@@ -98,7 +92,7 @@ impl Entries {
             let old = &latest.csr;
             latest.csr = Arc::new(Csr::new(old.cols, memory::copied(&old.ptr), memory::copied(&old.idx), val));
         }
-        latest.version = next_version();
+        latest.version += 1;
         Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Matrix;
-use super::entries::{Entries, lock, next_version};
+use super::entries::{Entries, lock};
 use crate::error::{Result, refuse};
 use crate::kernel::{guest, memory};
 use crate::sparse::columns;
@@ -25,8 +25,7 @@ impl Matrix {
     pub(crate) fn input(&self) -> Input {
         let Notes { known: mut input, attached } = lock(&self.notes).clone();
         let (k, attached) = (self.entries.snapshot(), attached.map(|link| link.map(|entries| entries.snapshot())));
-        let version =
-            attached.iter().flatten().fold(k.version.max(input.values_version), |v, link| v.max(link.version));
+        let version = input.values_version + attached.iter().flatten().chain([&k]).map(|s| s.version).sum::<u64>();
         input.k = k.csr;
         [input.schur, input.q, input.g, input.lambda] = attached.map(|link| link.map(|snapshot| snapshot.csr));
         Input { implicit: self.entries.implicit.clone(), base: self.entries.base(), values_version: version, ..input }
@@ -51,7 +50,7 @@ impl Matrix {
     fn restructure(&self, change: impl FnOnce(&mut Input)) {
         let known = &mut lock(&self.notes).known;
         change(known);
-        known.structure_version = next_version();
+        known.structure_version += 1;
     }
 
     /// Says which field each row belongs to, in place of detection: 0 for the primary unknowns, 1 for the
@@ -96,11 +95,12 @@ impl Matrix {
                 refuse!(BadArgument, "other is {rows} x {cols}, expected a square matrix of at most {most} rows");
             }
             let (new, mut notes) = (other.entries.snapshot().csr, lock(&self.notes));
-            let old = notes.attached[slot].as_ref().map(|entries| entries.snapshot().csr);
-            if !old.is_some_and(|old| old.ptr == new.ptr && old.idx == new.idx) {
-                notes.known.structure_version = next_version();
+            let old = notes.attached[slot].as_ref().map(|entries| entries.snapshot());
+            if !old.as_ref().is_some_and(|old| old.csr.ptr == new.ptr && old.csr.idx == new.idx) {
+                notes.known.structure_version += 1;
             }
-            notes.known.values_version = next_version();
+            // The old link's share stays in the sum of versions, which must not fall.
+            notes.known.values_version += old.map_or(0, |old| old.version);
             notes.attached[slot] = Some(other.entries.clone());
             Ok(())
         })
@@ -130,5 +130,35 @@ impl Matrix {
             }
             Ok(Arc::new(vectors))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Flags;
+
+    fn diagonal(rows: usize) -> Matrix {
+        let all: Vec<_> = (0..rows).collect();
+        Matrix::from_coo(rows, rows, &all, &all, &vec![1.0; rows], Flags::NONE).unwrap()
+    }
+
+    #[test]
+    fn each_change_moves_the_versions_that_it_should() {
+        let (a, schur) = (diagonal(2), diagonal(2));
+        let k = Matrix::from_blocks(&a, &diagonal(2), None, 1).unwrap();
+        // Whether the values and the structure have a later version after `change`.
+        let moves = |change: &dyn Fn() -> Result<()>| {
+            let (before, (), after) = (k.input(), change().unwrap(), k.input());
+            (after.values_version > before.values_version, after.structure_version > before.structure_version)
+        };
+        assert_eq!(moves(&|| k.attach("schur", &schur)), (true, true));
+        assert_eq!(moves(&|| (0..5).try_for_each(|_| schur.set_values(&[2.0; 2]))), (true, false));
+        assert_eq!(moves(&|| a.set_values(&[3.0; 2])), (true, false));
+        assert_eq!(moves(&|| k.attach("schur", &diagonal(2))), (true, false));
+        assert_eq!(moves(&|| schur.set_values(&[4.0; 2])), (false, false));
+        assert_eq!(moves(&|| k.attach("schur", &diagonal(1))), (true, true));
+        assert_eq!(moves(&|| k.set_fields(&[0, 0, 1, 1])), (false, false));
+        assert_eq!(moves(&|| k.set_fields(&[0, 0, 0, 1])), (false, true));
     }
 }
