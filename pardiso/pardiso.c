@@ -178,6 +178,7 @@ static int solve(slot *s, call *c) {
     if (status == SADDLE_STAGNATED && saddle_solver_create(s->matrix, LENIENT, &lenient) == SADDLE_OK) {
         saddle_solver_free(s->solver);
         s->solver = lenient;
+        s->pattern = 0; /* so that the next values get the strict solver again */
         status = solve_into(x, s, c);
     }
     if (in_place && status == SADDLE_OK) memcpy(c->b, x, bytes);

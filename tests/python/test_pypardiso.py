@@ -49,6 +49,12 @@ class Pypardiso(unittest.TestCase):
         x = pypardiso.PyPardisoSolver(mtype=-2).solve(sp.triu(k, format="csr"), self.b)
         self.assert_solves(k, x, self.b)
 
+    def test_rounding_above_the_first_aim_is_no_error(self) -> None:
+        n = 3000
+        i = np.arange(1, n + 1)
+        k = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n), format="csr")
+        np.testing.assert_allclose(pypardiso.spsolve(k, np.full(n, 0.1)), 0.05 * i * (n + 1 - i), rtol=1e-8)
+
     def test_a_system_without_a_solution_raises(self) -> None:
         with self.assertRaises(PyPardisoError):
             pypardiso.spsolve(sp.csr_matrix(np.ones((2, 2))), np.array([1.0, 2.0]))
