@@ -136,7 +136,7 @@ test-pypardiso: $(LIBRARY) build/python/ready
 PYTHON_SOURCES = $(shell find . -name '*.py' -not -path './build/*' -not -path '*/target/*')
 lint: build/python/ready
 	$(CARGO) fmt --check
-	rustfmt --check --edition 2024 fuzz/targets/*.rs
+	rustfmt --check --edition 2024 .ci/fuzz/targets/*.rs
 	$(CARGO) clippy --all-targets -- -D warnings
 	build/python/bin/ruff check --no-cache $(PYTHON_SOURCES)
 	build/python/bin/ruff format --no-cache --check $(PYTHON_SOURCES)
@@ -150,8 +150,9 @@ header:
 fuzz:
 	@$(REQUIRE) $(firstword $(CXX))=g++
 	@command -v cargo-fuzz >/dev/null || $(CARGO) install cargo-fuzz
-	for target in $(basename $(notdir $(wildcard fuzz/targets/*.rs))); do \
-		$(CARGO) fuzz run --sanitizer none $$target -- -max_total_time=$(FUZZ_SECONDS) -dict=fuzz/words.dict || exit 1; \
+	for target in $(basename $(notdir $(wildcard .ci/fuzz/targets/*.rs))); do \
+		$(CARGO) fuzz run --fuzz-dir .ci/fuzz --sanitizer none $$target -- \
+			-max_total_time=$(FUZZ_SECONDS) -dict=.ci/fuzz/words.dict || exit 1; \
 	done
 
 -include $(wildcard */rules.mk)

@@ -1,4 +1,4 @@
-//! What must hold for any bytes at all. The fuzzers in `fuzz/` and the seeded tests call the same functions.
+//! What must hold for any bytes at all. The fuzzers in `.ci/fuzz` and the seeded tests call the same functions.
 
 use std::path::Path;
 
