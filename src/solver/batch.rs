@@ -5,9 +5,9 @@ use super::engine::{Engine, Remedy};
 use super::iterate::Iterate;
 use super::model::Norms;
 use super::report::Column;
-use super::verdict::{Pair, Verdict};
+use super::verdict::{MOST_ALLOWANCE, MOST_EMPHASIS, Pair, Verdict};
 use crate::error::{Result, Status};
-use crate::kernel::{Panel, Precision, Scalars, Space, memory};
+use crate::kernel::{Panel, Precision, Scalars, Space, memory, parallel};
 use crate::krylov::{Goal, Monitor, Progress};
 use crate::options::Scope;
 
@@ -193,13 +193,15 @@ impl Batch<'_> {
     fn observe(&mut self, norms: Norms, progress: Option<&[Progress]>) {
         let mut best = vec![false; self.verdicts.len()];
         self.latest = norms.plain;
+        let moved = self.criteria.stop == Stop::Column && (self.steps > 0 || self.criteria.guess);
+        let sizes = if moved { self.engine.model.sizes(&self.iterate.x) } else { Scalars::ZERO };
         for j in 0..best.len() {
             let (pair, progress) = (self.pair(&norms, j), progress.map(|progress| progress[j]));
             let verdict = &mut self.verdicts[j];
             if !verdict.is_running() {
                 continue;
             }
-            best[j] = verdict.observe(pair, progress) || verdict.saved.weighted.is_infinite() && progress.is_none();
+            best[j] = verdict.observe(pair, sizes[j], progress);
             let mut passes = verdict.passes();
             if self.criteria.stop == Stop::Preconditioned {
                 let sound = pair.weighted.is_finite();
@@ -207,7 +209,7 @@ impl Batch<'_> {
                 best[j] |= passes;
             }
             if best[j] {
-                verdict.saved = pair;
+                verdict.saved = verdict.now;
                 self.residuals[j] = (norms.plain / self.sizes)[j];
             }
             verdict.status = passes.then_some(Status::Ok);
@@ -222,12 +224,13 @@ impl Batch<'_> {
             Scalars::from_fn(|j| self.verdicts.get(j).filter(|v| v.is_running()).map_or(0.0, value))
         };
         let own_scale = criteria.tuned && criteria.stop == Stop::Column;
-        let factors = column(&|verdict| if own_scale { normaliser(verdict.now.weighted) } else { 1.0 });
+        let factors = column(&|verdict| if own_scale { normaliser(verdict.now.residual.weighted) } else { 1.0 });
         let mut work = session.system.gather(&r, &factors, session.precision);
         drop(r);
 
         let mut goals = column(&Verdict::goal);
-        let space = Space { global: false, ..session.space() };
+        let weights = own_scale.then(|| self.inner_product());
+        let space = Space { global: false, weights: weights.as_deref() };
         if !session.null.left.is_empty() {
             let whole = space.norm(&work);
             session.null.left.project_out(&mut work);
@@ -272,7 +275,7 @@ impl Batch<'_> {
             .map_or(usize::MAX, |steps| steps.saturating_sub(self.steps - self.session_start).max(1));
         let mut monitor = Monitor::new(goal, allowance.min(criteria.max_iter - self.steps), Some(&mut observer));
         let mut correction = Panel::scratch(work.rows(), work.width(), Precision::Double);
-        session.run(work, &mut correction, &mut monitor)?;
+        session.run(space.weights, work, &mut correction, &mut monitor)?;
         session.system.scatter_add(
             &correction,
             &Scalars::from_fn(|j| if running(j) { 1.0 / factors[j] } else { 0.0 }),
@@ -283,6 +286,22 @@ impl Batch<'_> {
         self.steps += monitor.steps;
         self.levels = Some(monitor.levels);
         Ok(Outcome { progress: memory::copied(&monitor.progress), stopped: monitor.stopped })
+    }
+
+    /// Squared row weights for a norm in which each row counts as much as the stricter of the two tests makes it.
+    fn inner_product(&self) -> Vec<f64> {
+        let running = || (0..self.verdicts.len()).filter(|&j| self.verdicts[j].is_running());
+        let mean = |value: &dyn Fn(usize) -> f64| {
+            (running().map(|j| value(j).ln()).sum::<f64>() / running().count() as f64).exp()
+        };
+        let plain =
+            mean(&|j| self.verdicts[j].reference.weighted / self.verdicts[j].reference.plain * self.iterate.units[j]);
+        let allowance = if self.steps == 0 { MOST_ALLOWANCE } else { mean(&|j| self.verdicts[j].now.allowance) };
+        let (system, emphasis) = (&self.engine.session().system, crate::inner::tune("EMPH", 1.0));
+        parallel::tabulate(system.rows(), |i| {
+            let (weight, plain) = (system.weight(i), plain / system.row_factors[i].abs());
+            (emphasis * weight / allowance).max(plain.min(MOST_EMPHASIS * weight)).powi(2)
+        })
     }
 
     /// What is wrong, if anything, after a run of `last` steps.

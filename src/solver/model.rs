@@ -88,10 +88,22 @@ impl Model {
 
     /// The norms of `r`. The plain ones are multiplied by `units` first, so that their squares stay in range.
     pub fn norms(&self, r: &Panel, units: &Scalars) -> Norms {
+        self.weigh(r, units, |weight| weight)
+    }
+
+    /// The equilibrated norms of the unknowns that are not prescribed.
+    pub fn sizes(&self, x: &Panel) -> Scalars {
+        self.weigh(x, &Scalars::ZERO, |weight| if weight > 0.0 { 1.0 / weight } else { 0.0 }).weighted
+    }
+
+    fn weigh(&self, r: &Panel, units: &Scalars, factor: impl Fn(f64) -> f64 + Sync) -> Norms {
         let (width, values) = (r.width(), r.values::<f64>());
         let parts = parallel::map_ranges(self.rows(), parallel::GRAIN, |rows| {
             let (mut plain, mut weighted) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
-            for (row, weight) in values[rows.start * width..].chunks_exact(width).zip(&self.weights[rows]) {
+            for (row, weight) in values[rows.start * width..]
+                .chunks_exact(width)
+                .zip(self.weights[rows].iter().map(|&weight| factor(weight)))
+            {
                 for (((r, unit), plain), weighted) in row.iter().zip(&units.0).zip(&mut plain).zip(&mut weighted) {
                     *plain += (r * unit) * (r * unit);
                     *weighted += (r * weight) * (r * weight);

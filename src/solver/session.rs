@@ -33,8 +33,6 @@ pub struct Session {
     method: &'static Method,
     /// Of the Krylov vectors.
     pub precision: Precision,
-    /// The squared weights of the inner product, unless the system is to be taken as it is.
-    weights: Option<Vec<f64>>,
     pub global: bool,
     left: bool,
     preconditioned_norm: bool,
@@ -153,7 +151,7 @@ impl Session {
             tally,
             method,
             precision: if single { Precision::Single } else { Precision::Double },
-            weights: (tuned && stop == "column").then(Vec::new),
+
             global,
             left,
             preconditioned_norm: stop == "preconditioned",
@@ -165,11 +163,8 @@ impl Session {
         Ok(Self { options, ..session })
     }
 
-    /// Finds the weights and null vectors of the present values.
+    /// Finds the null vectors of the present values.
     fn measure(&mut self, top: &Scope) -> Result<()> {
-        if let Some(weights) = &mut self.weights {
-            *weights = parallel::tabulate(self.system.rows(), |i| self.system.weight(i).powi(2));
-        }
         if top.word("scale") == "auto" {
             self.null = NullSpace::new(&self.system)?;
         }
@@ -231,15 +226,17 @@ impl Session {
         }
     }
 
-    pub fn space(&self) -> Space<'_> {
-        Space { global: self.global, weights: self.weights.as_deref() }
-    }
-
     /// One run of the method; see [`Method::run`].
-    pub fn run(&self, r: Panel<'static>, x: &mut Panel, monitor: &mut Monitor) -> Result<()> {
+    pub fn run(&self, weights: Option<&[f64]>, r: Panel<'static>, x: &mut Panel, monitor: &mut Monitor) -> Result<()> {
         let Self { restart, left, preconditioned_norm, .. } = *self;
-        let problem =
-            Problem { k: &self.system, m: &*self.precond, space: self.space(), restart, left, preconditioned_norm };
+        let problem = Problem {
+            k: &self.system,
+            m: &*self.precond,
+            space: Space { global: self.global, weights },
+            restart,
+            left,
+            preconditioned_norm,
+        };
         self.method.run(&problem, r, x, monitor)?;
         self.null.right.project_out(x);
         Ok(())

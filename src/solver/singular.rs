@@ -51,7 +51,7 @@ fn purify(session: &Session, v: &mut Panel) -> Result<()> {
         let factors = Scalars::from_fn(|j| f64::from(gains(j))) / norms;
         r.scale(factors);
         let (mut monitor, mut z) = (Monitor::new(Goal::Reduction(floor.into()), MOST_STEPS - steps, None), v.like());
-        session.run(r.converted(session.precision), &mut z, &mut monitor)?;
+        session.run(space.weights, r.converted(session.precision), &mut z, &mut monitor)?;
         v.add_scaled(-Scalars::ONE / factors, &z);
         (steps, last) = (steps + monitor.steps.max(1), norms);
     }

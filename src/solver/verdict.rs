@@ -12,18 +12,25 @@ pub struct Pair {
 
 /// Where the plain test holds and only rounding, or a defect that small, keeps the second from it, the second may miss
 /// by this factor.
-const LENIENCE: f64 = 1e3;
+const LENIENCE: f64 = 30.0;
+/// The second test is relative to the equilibrated solution where that is larger than the right-hand side, which bounds
+/// the error just as well. This is the most that it may gain so, lest an iterate that has blown up pass.
+pub const MOST_ALLOWANCE: f64 = 30.0;
+/// The plain norm steers the iteration only within this factor of the equilibrated one; beyond it, it is mostly rounding.
+pub const MOST_EMPHASIS: f64 = 100.0;
 const MOST_STRIKES: usize = 3;
 
 #[derive(Clone, Debug)]
 pub struct Verdict {
     /// The norms of the right-hand side, the second without the prescribed unknowns.
     pub reference: Pair,
-    target: Pair,
-    pub now: Pair,
-    /// The norms of the iterate that the caller's array holds.
-    pub saved: Pair,
-    lowest: Pair,
+    tolerance: f64,
+    /// The equilibrated rounding error of the starting residual.
+    noise: f64,
+    pub now: Standing,
+    /// Of the iterate that the caller's array holds.
+    pub saved: Standing,
+    lowest: f64,
     /// The last run's reduction of the residual.
     gain: f64,
     /// Aims a run below the target, as a method's own norm is neither of the two.
@@ -34,18 +41,25 @@ pub struct Verdict {
     pub status: Option<Status>,
 }
 
-const UNKNOWN: Pair = Pair { plain: f64::INFINITY, weighted: f64::INFINITY };
+/// An iterate's residual, and the factor by which its size loosens the second test.
+#[derive(Clone, Copy, Debug)]
+pub struct Standing {
+    pub residual: Pair,
+    pub allowance: f64,
+}
+
+const UNKNOWN: Standing = Standing { residual: Pair { plain: f64::INFINITY, weighted: f64::INFINITY }, allowance: 1.0 };
 
 impl Verdict {
-    /// `noise` is the equilibrated rounding error of the starting residual.
     pub fn new(reference: Pair, tolerance: f64, noise: f64, safety: f64) -> Self {
-        let target = Pair { plain: tolerance * reference.plain, weighted: (tolerance * reference.weighted).max(noise) };
+        let (now, saved, lowest) = (UNKNOWN, UNKNOWN, f64::INFINITY);
         Self {
             reference,
-            target,
-            now: UNKNOWN,
-            saved: UNKNOWN,
-            lowest: UNKNOWN,
+            tolerance,
+            noise,
+            now,
+            saved,
+            lowest,
             gain: 0.0,
             safety,
             strikes: 0,
@@ -59,57 +73,60 @@ impl Verdict {
         self.status.is_none()
     }
 
+    fn target(&self, standing: Standing) -> Pair {
+        let weighted = (self.tolerance * standing.allowance * self.reference.weighted).max(self.noise);
+        Pair { plain: self.tolerance * self.reference.plain, weighted }
+    }
+
     pub fn passes(&self) -> bool {
-        self.now.plain <= self.target.plain && self.now.weighted <= self.target.weighted
+        let (now, target) = (self.now.residual, self.target(self.now));
+        now.plain <= target.plain && now.weighted <= target.weighted
     }
 
-    fn is_finite(&self) -> bool {
-        self.now.weighted.is_finite() && !self.now.plain.is_nan()
+    /// One number for both tests: the larger relative residual.
+    fn merit(&self, Standing { residual, allowance }: Standing) -> f64 {
+        let weighted = residual.weighted / self.reference.weighted.max(self.noise).max(f64::MIN_POSITIVE);
+        (weighted / allowance).max((residual.plain / self.reference.plain).min(MOST_EMPHASIS * weighted))
     }
 
-    /// Takes the norms after a run that ended in `progress`, and says whether this iterate is the best so far.
-    pub fn observe(&mut self, now: Pair, progress: Option<Progress>) -> bool {
-        self.now = now;
-        let second_holds = now.weighted <= self.target.weighted;
-        self.gain =
-            (now.weighted / self.lowest.weighted).min(if second_holds { now.plain / self.lowest.plain } else { 1e300 });
+    pub fn relative(&self) -> f64 {
+        self.merit(self.now)
+    }
+
+    /// Takes the norms of the residual and the equilibrated norm of the iterate after a run that ended in `progress`, or
+    /// before any. Says whether this iterate is the best so far.
+    pub fn observe(&mut self, residual: Pair, size: f64, progress: Option<Progress>) -> bool {
+        self.now = Standing { residual, allowance: (size / self.reference.weighted).max(1.0).min(MOST_ALLOWANCE) };
+        let finite = residual.weighted.is_finite() && !residual.plain.is_nan();
+        self.gain = self.relative() / self.lowest;
         let (enough, strikes) = match progress {
             None => (f64::INFINITY, 0),
             Some(Progress::Running) => (0.999, 1),
-            Some(Progress::Reached) => (0.5, 1),
+            Some(Progress::Reached) => (0.7, 1),
             Some(Progress::BrokeDown | Progress::Stalled) => (0.9, 2),
         };
-        self.broke_down = progress == Some(Progress::BrokeDown) || !self.is_finite();
+        self.broke_down = progress == Some(Progress::BrokeDown) || !finite;
         self.strikes = if self.gain < enough { 0 } else { self.strikes + strikes };
-        if !self.is_finite() || self.gain > 1e8 {
+        if !finite || self.gain > 1e8 {
             self.strikes = MOST_STRIKES;
-            return false;
+            return self.saved.residual.weighted.is_infinite() && progress.is_none();
         }
-        if progress == Some(Progress::Reached) {
+        if progress == Some(Progress::Reached) && self.gain > 1e-3 {
             self.safety = (0.3 * self.safety).max(1e-3);
         }
-        self.lowest.weighted = self.lowest.weighted.min(now.weighted);
-        if second_holds {
-            self.lowest.plain = self.lowest.plain.min(now.plain);
-        }
-        let settled = self.saved.weighted <= self.target.weighted;
-        self.passes()
-            || if settled { second_holds && now.plain < self.saved.plain } else { now.weighted < self.saved.weighted }
+        self.lowest = self.lowest.min(self.relative());
+        self.passes() || self.relative() < self.merit(self.saved)
     }
 
     /// The factor by which the residual has yet to fall.
     pub fn shortfall(&self) -> f64 {
-        (self.target.plain / self.now.plain).min(self.target.weighted / self.now.weighted).min(1.0)
+        let (now, target) = (self.now.residual, self.target(self.now));
+        (target.plain / now.plain).min(target.weighted / now.weighted).min(1.0)
     }
 
     /// The reduction to ask of the next run.
     pub fn goal(&self) -> f64 {
         self.safety * self.shortfall()
-    }
-
-    /// The larger of the two relative residuals.
-    pub fn relative(&self) -> f64 {
-        (self.now.plain / self.reference.plain).max(self.now.weighted / self.reference.weighted)
     }
 
     pub fn is_stuck(&self) -> bool {
@@ -123,7 +140,7 @@ impl Verdict {
 
     /// Starts counting again, as with another preconditioner.
     pub fn pardon(&mut self) {
-        (self.strikes, self.lowest, self.gain) = (0, UNKNOWN, 0.0);
+        (self.strikes, self.lowest, self.gain) = (0, f64::INFINITY, 0.0);
     }
 
     pub fn forget_iterate(&mut self) {
@@ -132,7 +149,7 @@ impl Verdict {
 
     /// The status of a stuck column whose residual may be all `rounding`; `None` if that does not explain it.
     pub fn at_rounding_level(&self, rounding: Pair) -> Option<Status> {
-        let (now, target) = (self.now, self.target);
+        let (now, target) = (self.now.residual, self.target(self.now));
         // An iterate that has blown up has a large rounding error too.
         let second_at_floor = now.weighted <= rounding.weighted && now.weighted <= 1e-5 * self.reference.weighted;
         if now.weighted <= target.weighted && now.plain <= rounding.plain
@@ -147,7 +164,8 @@ impl Verdict {
     /// is all that keeps it from passing.
     pub fn beyond_range(&self, removable: f64) -> Option<Status> {
         let exhausted = removable <= 1e-5 || removable <= 1e-2 && removable <= self.shortfall();
-        let tolerable = self.now.plain <= self.target.plain && self.now.weighted <= LENIENCE * self.target.weighted;
+        let (now, target) = (self.now.residual, self.target(self.now));
+        let tolerable = now.plain <= target.plain && now.weighted <= LENIENCE * target.weighted;
         exhausted.then_some(if tolerable { Status::Ok } else { Status::Inconsistent })
     }
 

@@ -239,16 +239,18 @@ fn constant_function(system: &System) -> Vec<f64> {
         let members = system.layout.members(1);
         let constant = parallel::tabulate(members.len(), |j| f64::from(is_mean(place[members[j] as usize] as usize)));
         let all = bt.with_ghosts(&constant);
+        // A row counts if it has more than rounding in these columns, and they cancel.
         let balances = |&i: &usize| {
-            let size: f64 = bt.values(i).iter().map(|value| value.abs()).sum();
-            bt.row(i).map(|(j, value)| value * all[j]).sum::<f64>().abs() <= NULL * size
+            let noise = NULL / (system.weight(i) * system.analysis.typical[1] / system.layout.units[1]);
+            let terms = bt.row(i).map(|(j, value)| value * all[j]);
+            terms.clone().any(|term| term.abs() > noise) && terms.sum::<f64>().abs() <= noise
         };
-        let [balanced, tried] =
-            world::sums([sample(bt.rows()).filter(balances).count() as f64, sample(bt.rows()).count() as f64]);
+        let counts = [sample(bt.rows()).filter(balances).count(), sample(bt.rows()).count()];
+        let [balanced, tried] = world::sums(counts.map(|count| count as f64));
         if balanced > best.0 {
             best = (balanced, constant.clone());
         }
-        if balanced >= 0.9 * tried {
+        if balanced >= 0.7 * tried {
             break;
         }
     }
