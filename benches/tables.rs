@@ -76,7 +76,7 @@ fn inner_cg(block: &str, rtol: f64) -> String {
 fn counts() {
     let (cavity, inner) =
         (Cavity::new(5).pinned(-1.0), format!("{LEFT} {} {}", inner_cg("a", 1e-8), inner_cg("s", 1e-8)));
-    let (thesis, steps): (fn(usize) -> usize, fn(usize) -> usize) = (|steps| steps + 1, |steps| steps);
+    let (thesis, steps) = (|steps| steps + 1, |steps| steps);
     table(
         "Badahmane, chapter 1, Table 2: level-5 cavity, inner CG.",
         &format!("{inner} rtol=1e-12"),

@@ -62,19 +62,31 @@ pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Op
     }))
 }
 
+impl Constraint {
+    /// (R₁, ε R₂).
+    fn with_sign(&self, r: &Panel) -> Panel<'static> {
+        let mut signed = r.duplicate();
+        signed.split_mut(self.bt.rows()).1.scale(self.epsilon);
+        signed
+    }
+}
+
 impl Operator for Constraint {
     fn apply(&self, r: &Panel, z: &mut Panel) -> Result<()> {
         let n = self.bt.rows();
-        let Some(inverse_g) = &self.inverse_g else {
-            let mut symmetric = r.duplicate();
-            symmetric.split_mut(n).1.scale(self.epsilon);
-            return self.solver.apply(&symmetric, z);
-        };
+        let Some(inverse_g) = &self.inverse_g else { return self.solver.apply(&self.with_sign(r), z) };
         let ((r1, r2), (mut z1, mut z2)) = (r.split(n), z.split_mut(n));
         inverse_g.set(&r1, &mut z1);
         self.solver.apply(&self.b.added_to(&r2, -self.epsilon, &z1), &mut z2)?;
         z2.scale(-self.epsilon);
         inverse_g.set(&self.bt.added_to(&r1, -1.0, &z2), &mut z1);
+        Ok(())
+    }
+
+    /// Without its sign the preconditioner is symmetric.
+    fn apply_transposed(&self, r: &Panel, z: &mut Panel) -> Result<()> {
+        self.apply(&self.with_sign(r), z)?;
+        z.split_mut(self.bt.rows()).1.scale(self.epsilon);
         Ok(())
     }
 

@@ -24,7 +24,12 @@ fn awkward_columns(problem: &Problem, independent: usize) -> Vec<f64> {
 fn every_method_takes_awkward_columns() {
     let (laplacian, stokes, oseen) = (Problem::plain(kronecker(12, 1.0, 0.0).0), flow(1.0, 0.0), flow(0.1, 1.0));
     let convection = Problem::plain(kronecker(12, 0.1, 1.0).0);
+    let (a, b) = kronecker(12, 1.0, 0.0);
+    let stabilised = Problem::stabilised(&a, &b, Some(&identity(144)), -1.0);
     let cases = [
+        (&stabilised, "bicg precond=constraint"),
+        (&stabilised, "projected_cg"),
+        (&stokes, "projected_cg precond.delta=1e-6"),
         (&laplacian, "block_cg precond=ic"),
         (&laplacian, "stationary precond=ic"),
         (&convection, "bicg precond=jacobi"),
