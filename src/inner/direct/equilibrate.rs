@@ -21,7 +21,8 @@ const SLACK: f64 = 32.0;
 const FAINT: f64 = 1e-13;
 
 fn power_of_two(factor: f64) -> f64 {
-    factor.log2().round().clamp(-1000.0, 1000.0).exp2()
+    const EXPONENT: u64 = 0x7ff << 52;
+    f64::from_bits((factor.clamp(1e-300, 1e300) * std::f64::consts::SQRT_2).to_bits() & EXPONENT)
 }
 
 /// The factors of a row and its column, from the diagonal entry and the largest scaled entry of each.

@@ -8,7 +8,7 @@ use super::equilibrate::Scaling;
 use super::front::Front;
 use crate::kernel::trapezoid::{STRIP, Trapezoid};
 use crate::kernel::{Direction, Panel, Precision, memory, parallel};
-use crate::sparse::NONE;
+use crate::sparse::{Csr, NONE};
 
 /// A branch's share of `L`, or of `Uᵀ`.
 #[derive(Default)]
@@ -35,6 +35,7 @@ pub struct Branch {
 
 /// Where the rows, or the columns, of the matrix lie in the work panel.
 struct Numbering {
+    /// [`NONE`] for an unknown that is in no front.
     place: Vec<u32>,
     /// The inverse of `place`, with [`NONE`] for the borrowed rows.
     unknown: Vec<u32>,
@@ -44,6 +45,8 @@ pub struct Factors {
     /// The trunk comes first.
     branches: Vec<Branch>,
     numberings: Vec<Numbering>,
+    /// The inverse diagonal, if there are unknowns that are in no front.
+    lone: Vec<f64>,
     pub symmetric: bool,
     pub entries: usize,
     pub delayed: usize,
@@ -126,21 +129,26 @@ fn take<'a, T>(items: &mut &'a [T], count: usize, from_front: bool) -> &'a [T] {
 }
 
 impl Factors {
-    pub fn new(order: usize, mut branches: Vec<Branch>) -> Self {
+    /// `stand_in` is the pivot of an empty row.
+    pub fn new(a: &Csr, stand_in: f64, mut branches: Vec<Branch>) -> Self {
         let (sides, mut slots) = (branches[0].triangles.len(), memory::filled(branches[0].pivots, NONE));
         let number = |side: usize| {
-            let mut numbering = Numbering { place: memory::zeros(order), unknown: Vec::new() };
+            let mut numbering = Numbering { place: memory::filled(a.rows(), NONE), unknown: Vec::new() };
             branches.iter_mut().for_each(|branch| branch.number(side, &mut numbering, &mut slots));
             numbering
         };
-        let numberings = (0..sides).map(number).collect();
+        let numberings: Vec<_> = (0..sides).map(number).collect();
         let total = |count: fn(&Branch) -> usize| branches.iter().map(count).sum();
+        let lone = a.rows() - total(|branch| branch.pivots);
+        let inverse = |i: usize| Some(1.0 / a.get(i, i)).filter(|inverse| inverse.is_finite());
+        let empty = (0..a.rows()).filter(|&i| numberings[0].place[i] == NONE && inverse(i).is_none()).count();
         Self {
             numberings,
+            lone: parallel::tabulate(if lone > 0 { a.rows() } else { 0 }, |i| inverse(i).unwrap_or(stand_in)),
             symmetric: sides == 1,
-            entries: total(|branch| branch.triangles.iter().map(|triangle| triangle.values.len()).sum()),
+            entries: lone + total(|branch| branch.triangles.iter().map(|triangle| triangle.values.len()).sum()),
             delayed: total(|branch| branch.delayed),
-            null: total(|branch| branch.null),
+            null: empty + total(|branch| branch.null),
             branches,
         }
     }
@@ -168,7 +176,11 @@ impl Factors {
         self.solve_branches(second.0, Direction::Backward, runs, width);
         let (place, y) = (&self.numberings[second.0].place, y.values::<f64>());
         x.fill_rows(|i, row| {
-            row.iter_mut().zip(&y[place[i] as usize * width..]).for_each(|(x, y)| *x = second.1[i] * y)
+            let (from, factor) = match place[i] {
+                NONE => (&b[i * width..], self.lone[i]),
+                place => (&y[place as usize * width..], second.1[i]),
+            };
+            row.iter_mut().zip(from).for_each(|(x, from)| *x = factor * from);
         });
     }
 

@@ -86,7 +86,7 @@ impl Input<'_> {
         let par = |threads: usize| if threads > 1 { Par::rayon(threads) } else { Par::Seq };
         let trunk = if trunk.is_empty() { finish(Par::Seq) } else { parallel::install(|threads| finish(par(threads))) };
         branches.insert(0, trunk?);
-        Ok(Factors::new(self.a.rows(), branches))
+        Ok(Factors::new(self.a, self.scaling.sign, branches))
     }
 
     /// Groups of supernodes that can be factored side by side, and the rest.

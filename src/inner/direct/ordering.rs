@@ -6,7 +6,7 @@ use faer::sparse::linalg::amd;
 
 use crate::error::{Result, refuse};
 use crate::kernel::memory;
-use crate::sparse::Csr;
+use crate::sparse::{Csr, positions};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ordering {
@@ -26,16 +26,26 @@ impl Ordering {
     }
 }
 
-/// The pattern of `A + Aᵀ` with a full diagonal.
+/// The pattern of `A + Aᵀ` with a full diagonal, without the unknowns that are coupled to no other.
 pub struct Graph {
+    /// The unknown of each vertex.
+    pub unknowns: Vec<u32>,
     ptr: Vec<usize>,
     idx: Vec<usize>,
 }
 
 impl Graph {
     pub fn of(a: &Csr) -> Self {
+        let mut coupled = memory::zeros::<bool>(a.rows());
+        for i in 0..a.rows() {
+            a.row(i).filter(|entry| entry.0 != i).for_each(|(j, _)| (coupled[i], coupled[j]) = (true, true));
+        }
+        let unknowns = memory::collect((0..a.rows() as u32).filter(|&i| coupled[i as usize]));
+        let vertex = positions(a.rows(), &unknowns);
+        let row = |v: usize| a.row(unknowns[v] as usize).map(|(j, value)| (vertex[j] as usize, value));
+        let a = Csr::from_rows(unknowns.len(), unknowns.len(), row);
         let both = a.plus(1.0, &a.transpose().shifted(1.0));
-        Self { idx: memory::collect(both.idx.iter().map(|&j| j as usize)), ptr: both.ptr }
+        Self { unknowns, idx: memory::collect(both.idx.iter().map(|&j| j as usize)), ptr: both.ptr }
     }
 
     fn order(&self) -> usize {
@@ -61,9 +71,9 @@ impl Graph {
         }
     }
 
-    /// The vertices in the order of elimination, unless the graph is beyond 32-bit indices.
+    /// The vertices in the order of elimination, unless the graph is empty or beyond 32-bit indices.
     pub fn nested_dissection(&self) -> Option<Vec<usize>> {
-        i32::try_from(self.entries()).ok()?;
+        i32::try_from(self.entries()).ok().filter(|&entries| entries > 0)?;
         // Vertices with the same neighbours, such as the components at a node, are ordered as one.
         let (n, neighbours) = (self.order(), |i: usize| &self.idx[self.ptr[i]..self.ptr[i + 1]]);
         let (mut group, mut leaders) = (memory::zeros::<i32>(n), Vec::new());

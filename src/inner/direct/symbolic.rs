@@ -28,6 +28,7 @@ pub struct Cost {
 pub struct Symbolic {
     pub ordering: Ordering,
     pub order: Vec<u32>,
+    /// [`NONE`] for an unknown that is coupled to no other, and so needs no front.
     pub position: Vec<u32>,
     pub parent: Vec<u32>,
     starts: Vec<usize>,
@@ -43,7 +44,8 @@ const DISSECTION_FLOPS: f64 = 1.5e4;
 impl Symbolic {
     fn new(a: &Csr, ordering: Ordering) -> Result<Self> {
         let graph = Graph::of(a);
-        let dissect = || graph.nested_dissection().map(|order| Self::along(&graph, &order, Ordering::NestedDissection));
+        let dissect =
+            || graph.nested_dissection().map(|order| Self::along(a.rows(), &graph, &order, Ordering::NestedDissection));
         if let Some(dissected) = (ordering == Ordering::NestedDissection).then(dissect).flatten() {
             return dissected;
         }
@@ -51,18 +53,15 @@ impl Symbolic {
         let worthwhile = ordering == Ordering::Auto && flops > DISSECTION_FLOPS * graph.entries() as f64;
         match worthwhile.then(dissect).flatten().transpose()? {
             Some(dissected) if dissected.cost(true).flops < flops => Ok(dissected),
-            _ => Self::along(&graph, &order, Ordering::Amd),
+            _ => Self::along(a.rows(), &graph, &order, Ordering::Amd),
         }
     }
 
-    fn along(graph: &Graph, order: &[usize], ordering: Ordering) -> Result<Self> {
-        let narrow = |items: &[usize]| memory::collect(items.iter().map(|&i| i as u32));
-        let n = order.len();
-        let position = positions(n, &narrow(order));
-        let (starts, border_ptr) = (vec![0], vec![0]);
-        let mut this =
-            Self { ordering, order: narrow(order), position, parent: vec![], starts, border_ptr, border: vec![] };
-        let inverse = memory::collect(this.position.iter().map(|&k| k as usize));
+    fn along(rows: usize, graph: &Graph, order: &[usize], ordering: Ordering) -> Result<Self> {
+        let (n, unknowns) = (order.len(), memory::collect(order.iter().map(|&v| graph.unknowns[v])));
+        let (position, starts, border_ptr) = (positions(rows, &unknowns), vec![0], vec![0]);
+        let mut this = Self { ordering, order: unknowns, position, parent: vec![], starts, border_ptr, border: vec![] };
+        let inverse = memory::collect(graph.unknowns.iter().map(|&i| this.position[i as usize] as usize));
         let params = CholeskySymbolicParams {
             supernodal_flop_ratio_threshold: SupernodalThreshold(-1.0),
             supernodal_params: SymbolicSupernodalParams { relax: Some(RELAXATION) },
@@ -115,7 +114,8 @@ impl Symbolic {
 
     pub fn cost(&self, symmetric: bool) -> Cost {
         let (supernodes, triangles) = (0..self.parent.len(), if symmetric { 1.0 } else { 2.0 });
-        let entries = triangles * supernodes.clone().map(|s| self.entries(s) as f64).sum::<f64>();
+        let lone = (self.position.len() - self.order.len()) as f64;
+        let entries = lone + triangles * supernodes.clone().map(|s| self.entries(s) as f64).sum::<f64>();
         let largest = supernodes.clone().map(|s| self.front(s)).max().unwrap_or(0) as f64;
         let indices = triangles * (self.border.len() + self.order.len()) as f64;
         let bytes = (8.0 * entries + 4.0 * indices + 24.0 * largest * largest) as usize;
