@@ -14,7 +14,7 @@ pub use self::amg::tune;
 use self::direct::{Ordering, SymbolicCache};
 use crate::error::{Result, refuse};
 use crate::kernel::{Identity, Operator, Panel, Precision, world};
-use crate::options::{BLOCK_SOLVERS, Scope};
+use crate::options::{BLOCK_SOLVERS, Options, Scope};
 use crate::sparse::Multiplier;
 use crate::system::Block;
 
@@ -55,6 +55,12 @@ impl Setup<'_> {
         self.tally.set(tally);
     }
 
+    /// The precision of the parts built so far, for a matrix that is only multiplied with beside them.
+    pub fn working_precision(&self) -> Precision {
+        let tally = self.tally.get();
+        if tally.single && !tally.double { Precision::Single } else { Precision::Double }
+    }
+
     /// The options of `direct` under `scope`.
     pub fn direct(&self, scope: &Scope) -> direct::Settings<'_> {
         let ordering = match scope.word("ordering").as_str() {
@@ -87,6 +93,14 @@ pub enum Aim {
 /// A block with row sums above this share of its diagonal is like a mass matrix, and needs no multigrid.
 pub const MASSIVE: f64 = 0.3;
 
+/// Multigrid does not pay below this size.
+const FEW_ROWS: usize = 1000;
+
+/// The solver that `auto` would choose, for a block that has no key of its own.
+pub fn cheap(block: &Block, setup: &Setup) -> Result<Arc<dyn Operator>> {
+    solver(block, &Options::default().top().child("precond").child("s"), setup, Aim::Rough)
+}
+
 /// An approximate inverse of `block`. `scope` is that of the key which names it, such as `precond.a`.
 pub fn solver(block: &Block, scope: &Scope, setup: &Setup, aim: Aim) -> Result<Arc<dyn Operator>> {
     let hidden = block.implicit.is_some() && block.matrix.is_empty();
@@ -99,6 +113,7 @@ pub fn solver(block: &Block, scope: &Scope, setup: &Setup, aim: Aim) -> Result<A
         Aim::Exact if !world::is_distributed() => "direct",
         Aim::Exact => ["gmres", "cg"][usize::from(block.is_symmetric())],
         Aim::Rough if block.massiveness() > MASSIVE => ["ilu", "ic"][usize::from(setup.symmetric)],
+        Aim::Rough if block.matrix.rows() < FEW_ROWS && !world::is_distributed() => "direct",
         Aim::Rough => "amg",
     });
     if !BLOCK_SOLVERS.contains(&name.as_str()) {

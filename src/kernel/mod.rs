@@ -4,6 +4,7 @@
 mod buffer;
 pub mod context;
 pub mod guest;
+mod lanes;
 pub mod memory;
 mod operator;
 mod panel;

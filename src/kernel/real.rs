@@ -2,6 +2,8 @@
 
 use std::ops::{Add, Mul, Sub};
 
+use super::lanes::Registers;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Precision {
     Single,
@@ -16,13 +18,6 @@ impl Precision {
         }
     }
 
-    pub fn epsilon(self) -> f64 {
-        match self {
-            Self::Single => f64::from(f32::EPSILON),
-            Self::Double => f64::EPSILON,
-        }
-    }
-
     /// The word that the option `precision` uses.
     pub fn name(self) -> &'static str {
         match self {
@@ -33,7 +28,7 @@ impl Precision {
 }
 
 pub trait Real:
-    bytemuck::Pod + Send + Sync + PartialEq + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+    bytemuck::Pod + Registers + Send + Sync + PartialEq + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
 {
     const PRECISION: Precision;
     const ZERO: Self;

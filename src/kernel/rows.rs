@@ -3,7 +3,8 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::simd::{Kernel, dispatch};
+use super::lanes::{Row, Vector};
+use super::simd::{LaneKernel, dispatch_lanes};
 use super::{Direction, Panel, Real, Schedule, parallel};
 
 /// Row `i` has the entries `starts[i]..ends[i]`.
@@ -59,71 +60,71 @@ impl<'a, T: Real> Strip<'a, T> {
         self.first.wrapping_add(i * if W == STRIP { self.width } else { W }).cast()
     }
 
+    /// Row `i`, which must not be written while the reference lives.
     #[inline(always)]
-    fn load<const W: usize>(self, i: usize) -> [T; W] {
+    fn row<const W: usize>(&self, i: usize) -> &[T; W] {
         // SAFETY: `from_column` and `address` keep the row inside the panel.
-        unsafe { self.address(i).read() }
+        unsafe { &*self.address(i) }
     }
 
     #[inline(always)]
-    fn store<const W: usize>(self, i: usize, row: [T; W]) {
-        // SAFETY: as in `load`; only strips made by `of_mut` are stored to.
-        unsafe { self.address(i).write(row) }
+    fn store<S: Real, V: Vector<S>, const W: usize>(self, i: usize, row: &Row<S, V, W>) {
+        // SAFETY: as in `row`; only strips made by `of_mut` are stored to, and each row by one task.
+        row.store::<T>(unsafe { &mut *self.address(i) });
     }
 }
 
 /// `sum += (row i of a) · x`.
 #[inline(always)]
-fn accumulate<T: Real, U: Real, const W: usize, const FMA: bool>(a: Rows<T>, i: usize, x: Strip<U>, sum: &mut [T; W]) {
-    #[inline(always)]
-    fn add<T: Real, U: Real, const W: usize, const FMA: bool>(sum: &mut [T; W], entry: T, x: [U; W]) {
-        for lane in 0..W {
-            sum[lane] = entry.fma::<FMA>(x[lane].cast(), sum[lane]);
-        }
-    }
+fn accumulate<T: Real, U: Real, V: Vector<T>, const W: usize>(
+    a: &Rows<T>,
+    i: usize,
+    x: Strip<U>,
+    sum: &mut Row<T, V, W>,
+) {
     let span = a.starts[i]..a.ends[i];
     let (idx, val) = (&a.idx[span.clone()], &a.val[span]);
-    if W * size_of::<T>() > 64 {
+    if const { W / V::LANES > 3 } {
         for (&j, &entry) in idx.iter().zip(val) {
-            add::<T, U, W, FMA>(sum, entry, x.load(j as usize));
+            sum.add_scaled(entry, x.row(j as usize));
         }
     } else {
         // Few registers to add into: a second set hides the latency of the multiply-add.
-        let mut other = [T::ZERO; W];
+        let mut other = Row::splat(T::ZERO);
         let ((idx, last_idx), (val, last_val)) = (idx.as_chunks::<2>(), val.as_chunks::<2>());
         for (j, entry) in idx.iter().zip(val) {
-            add::<T, U, W, FMA>(sum, entry[0], x.load(j[0] as usize));
-            add::<T, U, W, FMA>(&mut other, entry[1], x.load(j[1] as usize));
+            sum.add_scaled(entry[0], x.row(j[0] as usize));
+            other.add_scaled(entry[1], x.row(j[1] as usize));
         }
         if let (&[j], &[entry]) = (last_idx, last_val) {
-            add::<T, U, W, FMA>(sum, entry, x.load(j as usize));
+            sum.add_scaled(entry, x.row(j as usize));
         }
-        for lane in 0..W {
-            sum[lane] = sum[lane] + other[lane];
-        }
+        sum.add(&other);
     }
 }
 
 /// A loop over some rows that is compiled for each width.
-trait RowLoop {
-    fn run<const W: usize, const FMA: bool>(&self, rows: Range<usize>, column: usize);
+trait RowLoop<T> {
+    fn run<V: Vector<T>, const W: usize>(&self, rows: Range<usize>, column: usize);
 }
 
 struct OfWidth<'a, L, const W: usize>(&'a L, Range<usize>, usize);
 
-impl<L: RowLoop, const W: usize> Kernel for OfWidth<'_, L, W> {
+impl<T, L: RowLoop<T>, const W: usize> LaneKernel<T> for OfWidth<'_, L, W> {
     #[inline(always)]
-    fn run<const FMA: bool>(self) {
-        self.0.run::<W, FMA>(self.1, self.2);
+    fn run<V: Vector<T>>(self) {
+        self.0.run::<V, W>(self.1, self.2);
     }
 }
 
-fn run_at_width<L: RowLoop>(body: &L, width: usize, rows: Range<usize>) {
+fn run_at_width<T: Real, L: RowLoop<T>>(body: &L, width: usize, rows: Range<usize>) {
     macro_rules! widths {
         ($($w:literal)*) => {
             match width {
-                $($w => dispatch(OfWidth::<L, $w>(body, rows, 0)),)*
-                _ => (0..width).step_by(STRIP).for_each(|c| dispatch(OfWidth::<L, STRIP>(body, rows.clone(), c))),
+                $($w => dispatch_lanes::<T, $w, _>(OfWidth::<L, $w>(body, rows, 0)),)*
+                _ => (0..width).step_by(STRIP).for_each(|column| {
+                    dispatch_lanes::<T, STRIP, _>(OfWidth::<L, STRIP>(body, rows.clone(), column));
+                }),
             }
         };
     }
@@ -159,24 +160,21 @@ struct Multiply<'a, T, U> {
     targets: Option<&'a [u32]>,
 }
 
-impl<T: Real, U: Real> RowLoop for Multiply<'_, T, U> {
+impl<T: Real, U: Real> RowLoop<T> for Multiply<'_, T, U> {
     #[inline(always)]
-    fn run<const W: usize, const FMA: bool>(&self, rows: Range<usize>, column: usize) {
+    fn run<V: Vector<T>, const W: usize>(&self, rows: Range<usize>, column: usize) {
         let Self { a, factor, targets, .. } = *self;
         let (x, y) = (self.x.from_column::<W>(column), self.y.from_column::<W>(column));
         let base = self.base.map(|base| base.from_column::<W>(column));
         for i in rows {
-            let mut sum = [T::ZERO; W];
-            accumulate::<T, U, W, FMA>(a, i, x, &mut sum);
+            let mut sum = Row::<T, V, W>::splat(T::ZERO);
+            accumulate(&a, i, x, &mut sum);
+            sum.scale(factor);
             let target = targets.map_or(i, |targets| targets[i] as usize);
-            let mut row = [U::ZERO; W];
-            if let Some(base) = base {
-                row = base.load(target);
+            if let Some(base) = &base {
+                sum.add_scaled(T::from_f64(1.0), base.row(target));
             }
-            for lane in 0..W {
-                row[lane] = factor.fma::<FMA>(sum[lane], row[lane].cast()).cast();
-            }
-            y.store(target, row);
+            y.store(target, &sum);
         }
     }
 }
@@ -222,26 +220,24 @@ struct SweepLoop<'a, T> {
     x: Strip<'a, T>,
 }
 
-impl<T: Real> RowLoop for SweepLoop<'_, T> {
+impl<T: Real> RowLoop<T> for SweepLoop<'_, T> {
     #[inline(always)]
-    fn run<const W: usize, const FMA: bool>(&self, rows: Range<usize>, column: usize) {
+    fn run<V: Vector<T>, const W: usize>(&self, rows: Range<usize>, column: usize) {
         let Sweep { direction, parts, outside, inverse_diagonal, .. } = *self.sweep;
         let (b, x) = (self.b.from_column::<W>(column), self.x.from_column::<W>(column));
         let outside = outside.map(|(a, panel)| (a, Strip::<T>::of(panel).from_column::<W>(column)));
         for step in rows.clone() {
             let i = if direction == Direction::Forward { step } else { rows.start + rows.end - 1 - step };
-            let mut sum = [T::ZERO; W];
-            for &part in parts {
-                accumulate::<T, T, W, FMA>(part, i, x, &mut sum);
+            let mut sum = Row::<T, V, W>::splat(T::ZERO);
+            sum.add_scaled(T::from_f64(-1.0), b.row(i));
+            for part in parts {
+                accumulate(part, i, x, &mut sum);
             }
-            if let Some((a, fixed)) = outside {
-                accumulate::<T, T, W, FMA>(a, i, fixed, &mut sum);
+            if let Some((a, fixed)) = &outside {
+                accumulate(a, i, *fixed, &mut sum);
             }
-            let (mut row, d) = (b.load::<W>(i), inverse_diagonal.map_or(T::from_f64(1.0), |d| d[i]));
-            for lane in 0..W {
-                row[lane] = d * (row[lane] - sum[lane]);
-            }
-            x.store(i, row);
+            sum.scale(T::ZERO - inverse_diagonal.map_or(T::from_f64(1.0), |d| d[i]));
+            x.store(i, &sum);
         }
     }
 }

@@ -1,9 +1,12 @@
 //! Chooses the instruction set at run time.
 //!
-//! Kernels are loops over arrays of a constant length, which the compiler turns into the vectors of whichever
-//! instruction set they are inlined into. So a kernel and all that it calls must be `#[inline(always)]`.
+//! A kernel is compiled for the instruction set that it is inlined into, so it and all that it calls must be
+//! `#[inline(always)]`. A [`LaneKernel`] names its registers; a plain [`Kernel`] leaves them to the compiler.
 
 use std::sync::atomic::{AtomicU8, Ordering};
+
+use super::Real;
+use super::lanes::{Scalar, Vector};
 
 pub trait Kernel {
     fn run<const FMA: bool>(self);
@@ -54,6 +57,52 @@ pub fn dispatch<K: Kernel>(kernel: K) {
     }
     // NEON and its fused multiply-add belong to the baseline of AArch64.
     pulp::Simd::vectorize(pulp::Scalar::new(), Compiled::<K, { cfg!(target_arch = "aarch64") }>(kernel));
+}
+
+pub trait LaneKernel<T> {
+    fn run<V: Vector<T>>(self);
+}
+
+struct InLanes<K, T, V>(K, std::marker::PhantomData<(T, V)>);
+
+impl<K: LaneKernel<T>, T, V: Vector<T>> pulp::WithSimd for InLanes<K, T, V> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        self.0.run::<V>();
+    }
+}
+
+/// Runs `kernel` on this thread with the widest registers that divide a row of `W` numbers.
+#[inline]
+pub fn dispatch_lanes<T: Real, const W: usize, K: LaneKernel<T>>(kernel: K) {
+    macro_rules! run {
+        ($simd:expr, $vector:ty) => {
+            pulp::Simd::vectorize($simd, InLanes::<K, T, $vector>(kernel, std::marker::PhantomData))
+        };
+    }
+    #[cfg(target_arch = "x86_64")]
+    {
+        use pulp::x86::{V3, V4};
+        if const { (W * size_of::<T>()).is_multiple_of(64) } {
+            if let Some(simd) = V4::try_new().filter(|_| ceiling() >= AVX512) {
+                return run!(simd, T::Bits512);
+            }
+        }
+        if let Some(simd) = V3::try_new().filter(|_| ceiling() >= AVX2) {
+            return if const { (W * size_of::<T>()).is_multiple_of(32) } {
+                run!(simd, T::Bits256)
+            } else if const { (W * size_of::<T>()).is_multiple_of(16) } {
+                run!(simd, T::Bits128)
+            } else if const { (W * size_of::<T>()).is_multiple_of(8) } {
+                run!(simd, T::Bits64)
+            } else {
+                run!(simd, Scalar<T, true>)
+            };
+        }
+    }
+    run!(pulp::Scalar::new(), Scalar<T, { cfg!(target_arch = "aarch64") }>);
 }
 
 /// The instruction set that [`dispatch`] uses.

@@ -6,7 +6,8 @@
 
 use std::ops::Range;
 
-use super::simd::{Kernel, dispatch};
+use super::lanes::{Row, Vector};
+use super::simd::{LaneKernel, dispatch_lanes};
 use super::{MAX_WIDTH, Panel, Precision, Real, Scalars, parallel};
 
 const LANES: usize = 16;
@@ -89,7 +90,7 @@ impl Cut {
 
 /// `y = keep · y + Σ cₖ xₖ` on one tile, for terms `first..first + N`.
 #[inline(always)]
-fn combine_tile<T: Real, U: Real, const N: usize, const FMA: bool>(
+fn combine_tile<T: Real, U: Real, V: Vector<T>, const N: usize>(
     cut: Cut,
     y: &mut [T],
     keep: Option<&Scalars>,
@@ -109,26 +110,27 @@ fn combine_tile<T: Real, U: Real, const N: usize, const FMA: bool>(
         for k in 0..N {
             c[k] = cut.lanes(terms.get(first + k).0, phase);
         }
+        let (factors, mut coefficients) = (Row::<T, V, LANES>::load(&factor), [Row::splat(T::ZERO); N]);
+        for k in 0..N {
+            coefficients[k] = Row::load(&c[k]);
+        }
         let mut g = phase;
         while g < y.len() {
-            let mut sum = [T::ZERO; LANES];
+            let mut sum = Row::splat(T::ZERO);
             if keep.is_some() {
-                for lane in 0..LANES {
-                    sum[lane] = factor[lane] * y[g][lane];
-                }
+                sum = Row::load(&y[g]);
+                sum.multiply(&factors);
             }
             for k in 0..N {
-                for lane in 0..LANES {
-                    sum[lane] = c[k][lane].fma::<FMA>(x[k].0[g][lane].cast(), sum[lane]);
-                }
+                sum.add_product(&coefficients[k], &Row::load(&x[k].0[g]));
             }
-            y[g] = sum;
+            sum.store(&mut y[g]);
             g += cut.phases;
         }
         for (lane, y) in y_tail.iter_mut().enumerate() {
             *y = if keep.is_some() { factor[lane] * *y } else { T::ZERO };
             for k in 0..N {
-                *y = c[k][lane].fma::<FMA>(x[k].1[lane].cast(), *y);
+                *y = *y + c[k][lane] * x[k].1[lane].cast();
             }
         }
     }
@@ -163,7 +165,7 @@ fn weigh<T: Real>(cut: Cut, x: &[T], weights: &[f64], first: usize, out: &mut [T
 
 /// Adds one tile's share of ⟨leftₗ, rightᵣ⟩ to row `r * L + l` of `sums`.
 #[inline(always)]
-fn dot_tile<T: Real, const L: usize, const R: usize, const FMA: bool>(
+fn dot_tile<T: Real, V: Vector<T>, const L: usize, const R: usize>(
     cut: Cut,
     left: [&[T]; L],
     right: [&[T]; R],
@@ -171,27 +173,23 @@ fn dot_tile<T: Real, const L: usize, const R: usize, const FMA: bool>(
 ) {
     let groups = left[0].len() / LANES;
     for phase in 0..cut.phases {
-        let mut lanes = [[[T::ZERO; LANES]; L]; R];
+        let mut products = [[Row::<T, V, LANES>::splat(T::ZERO); L]; R];
         let mut g = phase;
         while g < groups {
             for r in 0..R {
-                let b = right[r].as_chunks::<LANES>().0[g];
+                let b = Row::load(&right[r].as_chunks::<LANES>().0[g]);
                 for l in 0..L {
-                    let a = left[l].as_chunks::<LANES>().0[g];
-                    for lane in 0..LANES {
-                        lanes[r][l][lane] = a[lane].fma::<FMA>(b[lane], lanes[r][l][lane]);
-                    }
+                    products[r][l].add_product(&Row::load(&left[l].as_chunks::<LANES>().0[g]), &b);
                 }
             }
             g += cut.phases;
         }
-        // Through memory, or the scattered additions below would keep the loop above from being vectorised.
-        let lanes = std::hint::black_box(lanes);
         for r in 0..R {
             for l in 0..L {
-                let sums = &mut sums[(r * L + l) * cut.width..];
+                let (sums, mut lanes) = (&mut sums[(r * L + l) * cut.width..], [T::ZERO; LANES]);
+                products[r][l].store(&mut lanes);
                 for lane in 0..LANES {
-                    sums[cut.column(phase, lane)] += lanes[r][l][lane].to_f64();
+                    sums[cut.column(phase, lane)] += lanes[lane].to_f64();
                 }
                 for k in groups * LANES..left[0].len() {
                     sums[k % cut.width] += (left[l][k] * right[r][k]).to_f64();
@@ -214,9 +212,9 @@ struct Combine<'a, T, U> {
     source: std::marker::PhantomData<U>,
 }
 
-impl<T: Real, U: Real> Kernel for Combine<'_, T, U> {
+impl<T: Real, U: Real> LaneKernel<T> for Combine<'_, T, U> {
     #[inline(always)]
-    fn run<const FMA: bool>(self) {
+    fn run<V: Vector<T>>(self) {
         let Self { cut, start, y, keep, terms, mut squares, .. } = self;
         let mut weighed = Aligned([T::ZERO; TILE]);
         for (tile, y) in cut.tiles(start).zip(y.chunks_mut(TILE)) {
@@ -224,10 +222,10 @@ impl<T: Real, U: Real> Kernel for Combine<'_, T, U> {
             loop {
                 let count = (terms.len() - done).min(3);
                 match count {
-                    0 => combine_tile::<T, U, 0, FMA>(cut, y, keep, terms, done, tile.clone()),
-                    1 => combine_tile::<T, U, 1, FMA>(cut, y, keep, terms, done, tile.clone()),
-                    2 => combine_tile::<T, U, 2, FMA>(cut, y, keep, terms, done, tile.clone()),
-                    _ => combine_tile::<T, U, 3, FMA>(cut, y, keep, terms, done, tile.clone()),
+                    0 => combine_tile::<T, U, V, 0>(cut, y, keep, terms, done, tile.clone()),
+                    1 => combine_tile::<T, U, V, 1>(cut, y, keep, terms, done, tile.clone()),
+                    2 => combine_tile::<T, U, V, 2>(cut, y, keep, terms, done, tile.clone()),
+                    _ => combine_tile::<T, U, V, 3>(cut, y, keep, terms, done, tile.clone()),
                 }
                 (done, keep) = (done + count, Some(&Scalars::ONE));
                 if done == terms.len() {
@@ -240,7 +238,7 @@ impl<T: Real, U: Real> Kernel for Combine<'_, T, U> {
                     weigh(cut, y, weights, tile.start, &mut weighed.0);
                     left = &weighed.0[..y.len()];
                 }
-                dot_tile::<T, 1, 1, FMA>(cut, [left], [y], sums);
+                dot_tile::<T, V, 1, 1>(cut, [left], [y], sums);
             }
         }
     }
@@ -254,7 +252,15 @@ pub fn combine(y: &mut Panel, keep: Option<&Scalars>, terms: Terms, squares: Opt
         let tasks = y.values_mut::<T>().chunks_mut(cut.task).zip(partial.values_mut().chunks_mut(cut.width));
         parallel::drain(tasks.enumerate(), |(task, (y, sums))| {
             let (start, squares) = (task * cut.task, squares.map(|weights| (weights, sums)));
-            dispatch(Combine::<T, U> { cut, start, y, keep, terms, squares, source: std::marker::PhantomData });
+            dispatch_lanes::<T, LANES, _>(Combine::<T, U> {
+                cut,
+                start,
+                y,
+                keep,
+                terms,
+                squares,
+                source: std::marker::PhantomData,
+            });
         });
         let mut total = Scalars::ZERO;
         add_rows(&partial, &mut total.0[..cut.width]);
@@ -281,9 +287,9 @@ struct Dots<'a, T, const L: usize> {
     sums: &'a mut [f64],
 }
 
-impl<T: Real, const L: usize> Kernel for Dots<'_, T, L> {
+impl<T: Real, const L: usize> LaneKernel<T> for Dots<'_, T, L> {
     #[inline(always)]
-    fn run<const FMA: bool>(self) {
+    fn run<V: Vector<T>>(self) {
         let Self { cut, start, left: whole, right, weights, sums } = self;
         let mut weighed: [Aligned<T>; L] = std::array::from_fn(|_| Aligned([T::ZERO; TILE]));
         for tile in cut.tiles(start) {
@@ -297,9 +303,9 @@ impl<T: Real, const L: usize> Kernel for Dots<'_, T, L> {
             let right = |r: usize| &right(r).values::<T>()[tile.clone()];
             for (pair, sums) in sums.chunks_mut(2 * L * cut.width).enumerate() {
                 if sums.len() == 2 * L * cut.width {
-                    dot_tile::<T, L, 2, FMA>(cut, left, [right(2 * pair), right(2 * pair + 1)], sums);
+                    dot_tile::<T, V, L, 2>(cut, left, [right(2 * pair), right(2 * pair + 1)], sums);
                 } else {
-                    dot_tile::<T, L, 1, FMA>(cut, left, [right(2 * pair)], sums);
+                    dot_tile::<T, V, L, 1>(cut, left, [right(2 * pair)], sums);
                 }
             }
         }
@@ -318,7 +324,14 @@ pub fn dots<'a, const L: usize>(left: [&'a Panel; L], right: Lookup<'a>, weights
         let mut partial = partial_sums(cut, out.len() / cut.width);
         let left = left.map(|panel| panel.values::<T>());
         parallel::drain(partial.values_mut().chunks_mut(out.len()).enumerate(), |(task, sums)| {
-            dispatch(Dots { cut, start: task * cut.task, left, right: &|r| right(r), weights, sums });
+            dispatch_lanes::<T, LANES, _>(Dots {
+                cut,
+                start: task * cut.task,
+                left,
+                right: &|r| right(r),
+                weights,
+                sums,
+            });
         });
         add_rows(&partial, out);
     }

@@ -122,9 +122,9 @@ pub static KEYS: &[Key] = &[
 
     key(Precond, "a", BLOCK, "auto", "The solver for the n x n block."),
     key(Precond, "s", BLOCK, "auto", "The solver for the other blocks."),
-    key(Precond, "schur", Word(&[&["auto", "given", "diagonal", "simple", "lsc"]]), "auto",
+    key(Precond, "schur", Word(&[&["auto", "given", "diagonal", "simple", "lsc", "fitted"]]), "auto",
         "The stand-in for the Schur complement: the attached matrix, the diagonal of B diag(A)⁻¹Bᵀ + C, all of that \
-         matrix, or the least-squares commutator."),
+         matrix, the least-squares commutator, or a sum of terms for the viscosity, mass and convection in A."),
     key(Precond, "shape", Word(&[&["lower", "upper"]]), "lower", "The triangle that `block_triangular` keeps."),
     key(Precond, "alpha", POSITIVE, "auto", "The papers' α."),
     key(Precond, "beta", POSITIVE, "auto", "The papers' β."),

@@ -24,13 +24,15 @@ struct Blocks {
     epsilon: f64,
     a: Arc<dyn Operator>,
     s: Arc<dyn Operator>,
+    /// S⁻¹ is `s` times this.
+    factor: f64,
     shape: Shape,
 }
 
 fn build(system: &System, scope: &Scope, setup: &Setup, shape: Shape) -> Result<Arc<dyn Operator>> {
     let a = inner::solver(&system.a, &scope.child("a"), setup, Aim::Rough)?;
-    let s = schur::inverse(system, scope, setup)?;
-    Ok(Arc::new(Blocks { n: system.size(0), epsilon: system.signs[1], a, s, shape }))
+    let (s, factor) = schur::inverse(system, &*a, scope, setup)?;
+    Ok(Arc::new(Blocks { n: system.size(0), epsilon: system.signs[1], a, s, factor, shape }))
 }
 
 pub fn diagonal(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
@@ -49,12 +51,14 @@ pub fn triangular(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<d
 
 impl Operator for Blocks {
     fn apply(&self, r: &Panel, z: &mut Panel) -> Result<()> {
-        let Self { n, epsilon, ref a, ref s, ref shape } = *self;
+        let Self { n, epsilon, ref a, ref s, factor, ref shape } = *self;
         let ((r1, r2), (mut z1, mut z2)) = (r.split(n), z.split_mut(n));
+        let mut last = -epsilon * factor;
         match shape {
             Shape::Diagonal => {
                 a.apply(&r1, &mut z1)?;
-                return s.apply(&r2, &mut z2);
+                s.apply(&r2, &mut z2)?;
+                last = factor;
             }
             Shape::Lower(b) => {
                 a.apply(&r1, &mut z1)?;
@@ -62,11 +66,11 @@ impl Operator for Blocks {
             }
             Shape::Upper(bt) => {
                 s.apply(&r2, &mut z2)?;
-                a.apply(&bt.added_to(&r1, epsilon, &z2), &mut z1)?;
+                a.apply(&bt.added_to(&r1, -last, &z2), &mut z1)?;
             }
         }
-        if epsilon > 0.0 {
-            z2.scale(-1.0);
+        if last != 1.0 {
+            z2.scale(last);
         }
         Ok(())
     }

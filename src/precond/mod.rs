@@ -4,6 +4,7 @@ mod augmented;
 mod block;
 mod constraint;
 mod double;
+mod fitted;
 mod gsor;
 mod hss;
 mod parameters;

@@ -2,18 +2,13 @@
 
 use std::sync::Arc;
 
+use super::fitted;
 use crate::error::{Result, refuse};
 use crate::inner::{self, Aim, MASSIVE, Setup};
 use crate::kernel::{Operator, Panel, memory, parallel, world};
 use crate::options::Scope;
-use crate::sparse::graph::sample;
 use crate::sparse::{Csr, Multiplier};
 use crate::system::{Block, System};
-
-/// From this mesh Péclet number on, a mass matrix is a poor stand-in.
-const CONVECTIVE: f64 = 0.15;
-/// From this share of mass in A on, so is it for a time step.
-const TRANSIENT: f64 = 3e-3;
 
 fn inverse_diagonal(system: &System) -> Vec<f64> {
     memory::collect(system.positive_diagonal().into_iter().map(f64::recip))
@@ -44,88 +39,100 @@ pub fn diagonal(system: &System) -> Vec<f64> {
     })
 }
 
-fn choose(system: &System, scope: &Scope, setup: &Setup) -> &'static str {
-    let given = system.attached("schur").unwrap_or_else(|mismatch| {
-        scope.note(format!("ignored: {mismatch}"));
-        None
-    });
-    let (name, reason) = match (system.a.implicit.is_some() && system.a.matrix.is_empty(), given.is_some()) {
+fn choose(system: &System, scope: &Scope) -> &'static str {
+    let attached = system.input.schur.is_some();
+    let (name, reason) = match () {
         // Naming a block preconditioner beside a Schur matrix asks for the paper's.
-        (hidden, true) if hidden || scope.is_given("") => ("given", "a matrix is attached"),
-        (true, _) => ("lsc", "only the action of A is known"),
-        _ if system.a.skewness() > crate::inner::tune("CONV", CONVECTIVE)
-            && system.a.massiveness() < MASSIVE
-            && !setup.symmetric =>
-        {
-            ("lsc", "A has strong convection")
+        () if attached && scope.is_given("") => ("given", "a matrix is attached"),
+        () if system.a.implicit.is_some() && system.a.matrix.is_empty() && !attached => {
+            ("lsc", "only the action of A is known")
         }
-        (_, true) => ("given", "a matrix is attached"),
-        _ => match system.a.massiveness() {
-            MASSIVE.. => ("simple", "A is like a mass matrix"),
-            TRANSIENT.. => ("lsc", "A mixes mass and stiffness"),
-            _ => ("diagonal", "A is like a stiffness matrix"),
-        },
+        () if system.a.implicit.is_none() && system.a.massiveness() > MASSIVE => ("simple", "A is like a mass matrix"),
+        () => ("fitted", "A is like a stiffness matrix"),
     };
     scope.note(format!("schur={name}, as {reason}"));
     name
 }
 
-/// An approximate inverse of S, as the option `schur` says.
-pub fn inverse(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+/// An approximate inverse of S, as the option `schur` says, and a factor for its results. `a` approximates A⁻¹.
+pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) -> Result<(Arc<dyn Operator>, f64)> {
     let solver = |matrix: Csr| inner::solver(&Block::new(matrix), &scope.child("s"), setup, Aim::Rough);
-    match scope.word_or("schur", || choose(system, scope, setup)).as_str() {
+    let inverse = match scope.word_or("schur", || choose(system, scope)).as_str() {
         "given" => match system.attached("schur")? {
-            Some(given) if scope.is_given("") => solver(given),
-            Some(given) => solver(calibrated(given, system, scope)),
+            Some(given) => solver(given)?,
             None => refuse!(
                 Unsupported,
-                "precond.schur=given needs a matrix attached as schur; attach one, or use diagonal, simple or lsc"
+                "precond.schur=given needs a matrix attached as schur; attach one, or use fitted, simple or lsc"
             ),
         },
-        "diagonal" => solver(Csr::from_diagonal(memory::collect(
-            diagonal(system).into_iter().map(|d| d * crate::inner::tune("DS", 1.0)),
-        ))),
-        "simple" => solver(simple(system)),
-        _ => Ok(Arc::new(Commutator {
-            laplacian: solver(simple(system))?,
-            a: system.a.operator(),
-            gradient: Multiplier::new(Csr::clone(&system.block(0, 1)).rows_scaled(&inverse_diagonal(system))),
-            divergence: Multiplier::new(Csr::clone(&system.block(1, 0)).columns_scaled(&inverse_diagonal(system))),
-            stabilisation: system.has_block(1, 1).then(|| system.product(1, 1)),
-        })),
-    }
-}
-
-/// Mends an attached matrix whose sign or size is far off, such as a mass matrix without the viscosity.
-fn calibrated(given: Csr, system: &System, scope: &Scope) -> Csr {
-    let estimate = diagonal(system);
-    let mut ratios = world::gather(&sample(given.rows()).map(|i| estimate[i] / given.get(i, i)).collect::<Vec<_>>());
-    ratios.sort_by(f64::total_cmp);
-    match ratios.get(ratios.len() / 2) {
-        Some(&ratio) if ratio.is_normal() && !(0.05..5.0).contains(&ratio) => {
-            scope.note(format!("the attached matrix is multiplied by {ratio:.1e} to match B diag(A)⁻¹Bᵀ"));
-            given.scaled(ratio)
+        "diagonal" => solver(Csr::from_diagonal(diagonal(system)))?,
+        "simple" => laplacian(system, scope, setup)?,
+        "fitted" => return fitted::inverse(system, a, scope, setup),
+        _ => {
+            let stabilisation = system.has_block(1, 1).then(|| system.product(1, 1));
+            Arc::new(Commutator::new(
+                system,
+                laplacian(system, scope, setup)?,
+                system.a.operator(),
+                stabilisation,
+                setup,
+            ))
         }
-        _ => given.scaled(crate::inner::tune("GS", 1.0)),
-    }
+    };
+    Ok((inverse, crate::inner::tune("SS", 1.0)))
 }
 
-/// The least-squares commutator L⁻¹ (B D⁻¹ A D⁻¹ Bᵀ + C) L⁻¹, with D = diag(A) and L = B D⁻¹ Bᵀ + C (Elman, Howle,
-/// Shadid, Shuttleworth and Tuminaro 2006).
-struct Commutator {
+/// An approximate inverse of [`simple`], which is a Laplacian for the pressure.
+pub fn laplacian(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+    let mut block = Block::new(simple(system));
+    let constant = system.constant_pressure();
+    if world::any(constant.contains(&0.0)) {
+        block.near_null = Arc::new(vec![constant]);
+    }
+    inner::solver(&block, &scope.child("s"), setup, Aim::Rough)
+}
+
+/// The least-squares commutator L⁻¹ (B D⁻¹ F D⁻¹ Bᵀ + C) L⁻¹ for a velocity operator F, with D = diag(A) and
+/// L = B D⁻¹ Bᵀ + C (Elman, Howle, Shadid, Shuttleworth and Tuminaro 2006).
+pub struct Commutator {
     laplacian: Arc<dyn Operator>,
-    a: Arc<dyn Operator>,
+    f: Arc<dyn Operator>,
     gradient: Multiplier,
     divergence: Multiplier,
     /// −C.
     stabilisation: Option<Arc<Multiplier>>,
 }
 
+impl Commutator {
+    pub fn new(
+        system: &System,
+        laplacian: Arc<dyn Operator>,
+        f: Arc<dyn Operator>,
+        stabilisation: Option<Arc<Multiplier>>,
+        setup: &Setup,
+    ) -> Self {
+        let inverse = inverse_diagonal(system);
+        let [gradient, divergence] = [
+            Csr::clone(&system.block(0, 1)).rows_scaled(&inverse),
+            Csr::clone(&system.block(1, 0)).columns_scaled(&inverse),
+        ];
+        setup.record(gradient.bytes() + divergence.bytes(), None, 0.0);
+        let [gradient, divergence] =
+            [gradient, divergence].map(|matrix| Multiplier::with_precision(matrix, setup.working_precision()));
+        Self { laplacian, f, gradient, divergence, stabilisation }
+    }
+
+    /// The product between the two solves.
+    pub fn middle(&self, p: &Panel) -> Result<Panel<'static>> {
+        let mut t = self.divergence.times(&self.f.image(&self.gradient.times(p))?);
+        self.stabilisation.iter().for_each(|minus_c| minus_c.add(-1.0, p, &mut t));
+        Ok(t)
+    }
+}
+
 impl Operator for Commutator {
     fn apply(&self, r: &Panel, z: &mut Panel) -> Result<()> {
         self.laplacian.apply(r, z)?;
-        let mut t = self.divergence.times(&self.a.image(&self.gradient.times(z))?);
-        self.stabilisation.iter().for_each(|minus_c| minus_c.add(-1.0, z, &mut t));
-        self.laplacian.apply(&t, z)
+        self.laplacian.apply(&self.middle(z)?, z)
     }
 }

@@ -156,7 +156,7 @@ impl Session {
             left,
             preconditioned_norm: stop == "preconditioned",
             restart: 1,
-            batch: if global { MAX_WIDTH } else { BATCH },
+            batch: if global { MAX_WIDTH } else { crate::inner::tune("BATCH", BATCH as f64) as usize },
         };
         session.measure(&top)?;
         session.fit_memory(&top, means)?;

@@ -98,7 +98,7 @@ impl Multiplier {
         }
     }
 
-    /// In single precision the matrix takes a third less room, and multiplies single-precision panels only.
+    /// In single precision the matrix takes a third less room and time, and the product is only that accurate.
     pub fn with_precision(matrix: Csr, precision: Precision) -> Self {
         if precision == Precision::Double {
             return Self::new(matrix);
@@ -157,6 +157,15 @@ impl Multiplier {
 
     /// `y = base + factor · A x`.
     pub fn multiply(&self, factor: f64, x: &Panel, base: Base, y: &mut Panel) {
+        if matches!(self.values, Values::Single(_)) && x.precision() == Precision::Double {
+            let product = self.times(&x.converted(Precision::Single));
+            match base {
+                Base::Zero => y.clear(),
+                Base::Output => (),
+                Base::Panel(b) => y.copy_from(b),
+            }
+            return y.add_scaled(factor, &product);
+        }
         let width = x.width() * self.copies;
         let (x, y) = (&x.reshaped(width), &mut y.reshaped_mut(width));
         let reshaped;

@@ -116,6 +116,6 @@ impl Block {
         let mut shares =
             world::gather(&rows.map(|i| (a.values(i).iter().sum::<f64>() / a.get(i, i)).abs()).collect::<Vec<_>>());
         shares.sort_by(f64::total_cmp);
-        shares.get(shares.len() / 8).copied().unwrap_or(1.0)
+        shares.get(shares.len() / 3).copied().unwrap_or(1.0)
     }
 }

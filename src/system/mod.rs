@@ -10,6 +10,7 @@ mod foreign;
 mod input;
 mod layout;
 mod null;
+mod pressure;
 mod transfer;
 
 pub use analysis::{Analysis, Role};

@@ -3,7 +3,6 @@
 use super::System;
 use crate::error::Result;
 use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Real, Space, memory, parallel, random, world};
-use crate::sparse::graph::{Forest, sample};
 
 /// Orthonormal vectors, each as this rank's (unknown, value) pairs.
 #[derive(Default)]
@@ -78,12 +77,12 @@ pub struct NullSpace {
 }
 
 /// An equilibrated product below this counts as zero.
-const NULL: f64 = 1e-10;
+pub(super) const NULL: f64 = 1e-10;
 
 impl NullSpace {
     /// Finds the constant pressures, and takes those of the caller's vectors that are null vectors indeed.
     pub fn new(system: &System) -> Result<Self> {
-        let mut null = Self { right: constant_pressures(system), ..Self::default() };
+        let mut null = Self { right: Basis(system.enclosed_regions()), ..Self::default() };
         null.constants = null.right.len();
         let probe = Probe::new(system)?;
         let sign = |&(i, value): &(u32, f64)| (i, value * system.signs[system.layout.field_of(i as usize)]);
@@ -150,109 +149,4 @@ impl System {
             |i: usize, j: usize| self.weight(i) * random::noise(seed * MAX_WIDTH as u64 + j as u64, first + i as u64);
         Panel::from_fn(self.rows(), width, entry)
     }
-}
-
-/// One vector for each enclosed region: a connected set of pressures whose constant Bᵀ and C map to zero.
-fn constant_pressures(system: &System) -> Basis {
-    if system.sizes[1] == 0 || system.sizes[2] > 0 || !system.has_block(0, 1) {
-        return Basis::default();
-    }
-    let (n, m) = (system.size(0), system.size(1));
-    let (bt, b, c) = (system.block(0, 1), system.block(1, 0), system.block(1, 1));
-    let constant = constant_function(system);
-    let sizes = parallel::tabulate(m, |j| constant[j] / system.weight(n + j));
-    let gradients = [(0, &bt, bt.with_ghosts(&sizes)), (n, &c, c.with_ghosts(&sizes))];
-
-    // Velocities and pressures share one forest. A region is open if any of its rows does not balance.
-    let (mut forest, mut open) = (Forest::new(n + m), memory::filled(n + m, false));
-    for (start, matrix, sizes) in &gradients {
-        for i in 0..matrix.rows() {
-            let entries = matrix.row(i).filter(|entry| sizes[entry.0] > 0.0);
-            let (sum, size) = entries
-                .clone()
-                .fold((0.0, 0.0), |(sum, size): (f64, f64), (j, value)| (sum + value, size.max(sizes[j])));
-            let noise = NULL * size / system.weight(start + i);
-            open[start + i] = sum.abs() > noise;
-            entries
-                .filter(|&(j, value)| j < m && value.abs() > noise)
-                .for_each(|(j, _)| forest.join(start + i, n + j, false));
-        }
-    }
-    let first = world::offsets(n + m)[world::rank()];
-    let roots = memory::collect((0..n + m).map(|i| forest.find(i).0));
-    let mut names = memory::collect((0..n + m).map(|i| 1 + first + i as u64));
-    (0..n + m).filter(|&i| open[i]).for_each(|i| names[roots[i]] = 0);
-    // Regions that span ranks settle on their least name.
-    while world::is_distributed() {
-        let current = memory::collect(roots.iter().map(|&root| names[root]));
-        let mut changed = false;
-        for (start, matrix, columns) in [(0, &bt, n..n + m), (n, &b, 0..n), (n, &c, n..n + m)] {
-            let across = matrix.with_ghosts(&current[columns]);
-            for i in (0..matrix.rows()).filter(|&i| start == 0 || constant[i] > 0.0) {
-                for &j in matrix.columns(i).iter().filter(|&&j| j as usize >= matrix.cols) {
-                    let name = &mut names[roots[start + i]];
-                    changed |= across[j as usize] < *name;
-                    *name = across[j as usize].min(*name);
-                }
-            }
-        }
-        if !world::any(changed) {
-            break;
-        }
-    }
-
-    let name = |j: usize| if constant[j] > 0.0 { names[roots[n + j]] } else { 0 };
-    let distinct = |mut names: Vec<u64>| {
-        names.sort_unstable();
-        names.dedup();
-        names
-    };
-    let regions = distinct(world::gather(&distinct(memory::collect((0..m).map(name).filter(|&name| name > 0)))));
-    let mut vectors = vec![Vec::new(); regions.len()];
-    for j in (0..m).filter(|&j| name(j) > 0) {
-        memory::push(&mut vectors[regions.partition_point(|&region| region < name(j))], ((n + j) as u32, 1.0));
-    }
-    let mut counts: Vec<f64> = vectors.iter().map(|vector| vector.len() as f64).collect();
-    world::reduce(&mut counts, world::Reduction::Sum);
-    vectors
-        .iter_mut()
-        .zip(counts)
-        .for_each(|(vector, count)| vector.iter_mut().for_each(|entry| entry.1 /= count.sqrt()));
-    Basis(vectors)
-}
-
-/// The pressure unknowns that are 1 in the constant function.
-///
-/// That is all of them in a nodal basis. A discontinuous linear pressure has a mean and two or three slopes in each
-/// element, stored together or mean after mean. The arrangement that balances most rows of Bᵀ is taken.
-fn constant_function(system: &System) -> Vec<f64> {
-    let (bt, fields) = (system.block(0, 1), &system.analysis.fields);
-    let rows = memory::collect((0..fields.len() as u32).filter(|&i| fields[i as usize] > 0));
-    let (place, first) =
-        (crate::sparse::positions(fields.len(), &rows), world::offsets(rows.len())[world::rank()] as usize);
-    let arrangements: [&(dyn Fn(usize) -> bool + Sync); 5] =
-        [&|_| true, &|k| (first + k) % 3 == 0, &|k| (first + k) % 4 == 0, &|k| 3 * k < rows.len(), &|k| {
-            4 * k < rows.len()
-        }];
-    let mut best = (-1.0, Vec::new());
-    for is_mean in arrangements {
-        let members = system.layout.members(1);
-        let constant = parallel::tabulate(members.len(), |j| f64::from(is_mean(place[members[j] as usize] as usize)));
-        let all = bt.with_ghosts(&constant);
-        // A row counts if it has more than rounding in these columns, and they cancel.
-        let balances = |&i: &usize| {
-            let noise = NULL / (system.weight(i) * system.analysis.typical[1] / system.layout.units[1]);
-            let terms = bt.row(i).map(|(j, value)| value * all[j]);
-            terms.clone().any(|term| term.abs() > noise) && terms.sum::<f64>().abs() <= noise
-        };
-        let counts = [sample(bt.rows()).filter(balances).count(), sample(bt.rows()).count()];
-        let [balanced, tried] = world::sums(counts.map(|count| count as f64));
-        if balanced > best.0 {
-            best = (balanced, constant.clone());
-        }
-        if balanced >= 0.7 * tried {
-            break;
-        }
-    }
-    best.1
 }
