@@ -10,7 +10,6 @@ mod samples;
 use std::cell::Cell;
 use std::sync::Arc;
 
-pub use self::amg::tune;
 use self::direct::{Ordering, SymbolicCache};
 use crate::error::{Result, refuse};
 use crate::kernel::{Identity, Operator, Panel, Precision, world};

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 mod buffer;
+mod compressed;
 pub mod context;
 pub mod guest;
 mod lanes;
@@ -22,6 +23,7 @@ pub mod trapezoid;
 mod vector;
 pub mod world;
 
+pub use compressed::{Checked, Compressed, Rows};
 pub use operator::{Identity, Operator, Projector, in_precision};
 pub use panel::Panel;
 pub use real::{Precision, Real};

@@ -133,6 +133,18 @@ impl Panel<'_> {
         (part(top, at), part(bottom, rows - at))
     }
 
+    /// Views of `size` rows after another.
+    pub fn chunks_mut(&mut self, size: usize) -> impl ExactSizeIterator<Item = Panel<'_>> + Send {
+        let (width, precision, row_bytes) = (self.width, self.precision, self.row_bytes());
+        let chunks = self.bytes_mut().chunks_mut(size * row_bytes);
+        chunks.map(move |bytes| Panel {
+            rows: bytes.len() / row_bytes,
+            storage: Storage::Exclusive(bytes),
+            width,
+            precision,
+        })
+    }
+
     /// The same numbers in rows of another width. Three rows of a node's components become one row three times as wide.
     pub fn reshaped(&self, width: usize) -> Panel<'_> {
         let rows = self.rows * self.width / width;

@@ -12,7 +12,7 @@ pub fn threads() -> usize {
     context::with(|context| context.map_or(1, |context| context.team.size()))
 }
 
-/// Calls `task(0)` to `task(count - 1)`, in any order.
+/// Calls `task(0)` to `task(count - 1)`, starting them in that order.
 pub fn for_each(count: usize, task: &(dyn Fn(usize) + Sync)) {
     context::with(|context| match context {
         Some(context) if count > 1 => context.team.run(count, task),

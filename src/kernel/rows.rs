@@ -5,24 +5,9 @@ use std::ops::Range;
 
 use super::lanes::{Row, Vector};
 use super::simd::{LaneKernel, dispatch_lanes};
-use super::{Direction, Panel, Real, Schedule, parallel};
+use super::{Direction, Panel, Real, Rows, Schedule, parallel};
 
-/// Row `i` has the entries `starts[i]..ends[i]`.
-#[derive(Clone, Copy)]
-pub struct Rows<'a, T> {
-    pub starts: &'a [usize],
-    pub ends: &'a [usize],
-    pub idx: &'a [u32],
-    pub val: &'a [T],
-}
-
-impl<'a, T> Rows<'a, T> {
-    pub fn new(ptr: &'a [usize], idx: &'a [u32], val: &'a [T]) -> Self {
-        Self { starts: &ptr[..ptr.len() - 1], ends: &ptr[1..], idx, val }
-    }
-}
-
-/// `W` neighbouring columns of a panel. Every access is checked against the number of rows.
+/// `W` neighbouring columns of a panel.
 #[derive(Clone, Copy)]
 struct Strip<'a, T> {
     first: *mut T,
@@ -48,22 +33,23 @@ impl<'a, T: Real> Strip<'a, T> {
         Self { rows: panel.rows(), width: panel.width(), first: panel.values_mut().as_mut_ptr(), panel: PhantomData }
     }
 
+    /// With `WHOLE` the strip is the whole panel, so the compiler knows how far apart its rows are.
     #[inline(always)]
-    fn from_column<const W: usize>(self, column: usize) -> Self {
-        assert!(column + W <= self.width && (W == STRIP || W == self.width));
-        Self { first: self.first.wrapping_add(column), ..self }
+    fn narrowed<const W: usize, const WHOLE: bool>(self, column: usize) -> Self {
+        assert!(column + W <= self.width && (!WHOLE || W == self.width));
+        Self { first: self.first.wrapping_add(column), width: if WHOLE { W } else { self.width }, ..self }
     }
 
     #[inline(always)]
     fn address<const W: usize>(self, i: usize) -> *mut [T; W] {
         assert!(i < self.rows);
-        self.first.wrapping_add(i * if W == STRIP { self.width } else { W }).cast()
+        self.first.wrapping_add(i * self.width).cast()
     }
 
     /// Row `i`, which must not be written while the reference lives.
     #[inline(always)]
     fn row<const W: usize>(&self, i: usize) -> &[T; W] {
-        // SAFETY: `from_column` and `address` keep the row inside the panel.
+        // SAFETY: `narrowed` and `address` keep the row inside the panel.
         unsafe { &*self.address(i) }
     }
 
@@ -74,46 +60,66 @@ impl<'a, T: Real> Strip<'a, T> {
     }
 }
 
-/// `sum += (row i of a) · x`.
-#[inline(always)]
-fn accumulate<T: Real, U: Real, V: Vector<T>, const W: usize>(
-    a: &Rows<T>,
-    i: usize,
-    x: Strip<U>,
-    sum: &mut Row<T, V, W>,
-) {
-    let span = a.starts[i]..a.ends[i];
-    let (idx, val) = (&a.idx[span.clone()], &a.val[span]);
-    if const { W / V::LANES > 3 } {
-        for (&j, &entry) in idx.iter().zip(val) {
-            sum.add_scaled(entry, x.row(j as usize));
+/// Sparse rows and the strip that they multiply.
+#[derive(Clone, Copy)]
+struct Factors<'a, T, U>(Rows<'a, T>, Strip<'a, U>);
+
+impl<'a, T: Real, U: Real> Factors<'a, T, U> {
+    #[inline(always)]
+    fn new(a: Rows<'a, T>, x: Strip<'a, U>) -> Self {
+        assert!(a.reach <= x.rows);
+        Self(a, x)
+    }
+
+    /// `sum += (row i) · x`, from the row's first entry with `step` 1 and from its last with −1. A backward sweep that
+    /// read each row forwards would zigzag through memory, which defeats the prefetcher.
+    #[inline(always)]
+    fn accumulate<V: Vector<T>, const W: usize>(&self, i: usize, step: isize, sum: &mut Row<T, V, W>) {
+        let Self(a, x) = self;
+        let (start, end) = (a.starts[i], a.ends[i]);
+        let (mut k, mut left) = (if step > 0 { start } else { end.wrapping_sub(1) }, end - start);
+        macro_rules! add_next { ($sum:expr) => {{
+            // SAFETY: `k` is one of the row's entries. `Rows` keeps those within its arrays and their columns below its
+            // reach, which `new` has compared with the strip's rows; `narrowed` has seen to the strip's columns.
+            unsafe {
+                let row = x.first.add(*a.idx.get_unchecked(k) as usize * x.width).cast::<[U; W]>();
+                $sum.add_scaled(*a.val.get_unchecked(k), &*row);
+            }
+            k = k.wrapping_add_signed(step);
+        }}; }
+        // With few registers to add into, more sets of them hide the latency of the multiply-add on a long row.
+        if const { W / V::LANES <= 3 } && left >= 8 {
+            let mut others = [Row::splat(T::ZERO); 3];
+            while left >= 4 {
+                add_next!(sum);
+                add_next!(others[0]);
+                add_next!(others[1]);
+                add_next!(others[2]);
+                left -= 4;
+            }
+            let [mut first, second, third] = others;
+            sum.add(&third);
+            first.add(&second);
+            sum.add(&first);
         }
-    } else {
-        // Few registers to add into: a second set hides the latency of the multiply-add.
-        let mut other = Row::splat(T::ZERO);
-        let ((idx, last_idx), (val, last_val)) = (idx.as_chunks::<2>(), val.as_chunks::<2>());
-        for (j, entry) in idx.iter().zip(val) {
-            sum.add_scaled(entry[0], x.row(j[0] as usize));
-            other.add_scaled(entry[1], x.row(j[1] as usize));
+        while left > 0 {
+            add_next!(sum);
+            left -= 1;
         }
-        if let (&[j], &[entry]) = (last_idx, last_val) {
-            sum.add_scaled(entry, x.row(j as usize));
-        }
-        sum.add(&other);
     }
 }
 
 /// A loop over some rows that is compiled for each width.
 trait RowLoop<T> {
-    fn run<V: Vector<T>, const W: usize>(&self, rows: Range<usize>, column: usize);
+    fn run<V: Vector<T>, const W: usize, const WHOLE: bool>(&self, rows: Range<usize>, column: usize);
 }
 
-struct OfWidth<'a, L, const W: usize>(&'a L, Range<usize>, usize);
+struct OfWidth<'a, L, const W: usize, const WHOLE: bool>(&'a L, Range<usize>, usize);
 
-impl<T, L: RowLoop<T>, const W: usize> LaneKernel<T> for OfWidth<'_, L, W> {
+impl<T, L: RowLoop<T>, const W: usize, const WHOLE: bool> LaneKernel<T> for OfWidth<'_, L, W, WHOLE> {
     #[inline(always)]
     fn run<V: Vector<T>>(self) {
-        self.0.run::<V, W>(self.1, self.2);
+        self.0.run::<V, W, WHOLE>(self.1, self.2);
     }
 }
 
@@ -121,15 +127,15 @@ fn run_at_width<T: Real, L: RowLoop<T>>(body: &L, width: usize, rows: Range<usiz
     macro_rules! widths {
         ($($w:literal)*) => {
             match width {
-                $($w => dispatch_lanes::<T, $w, _>(OfWidth::<L, $w>(body, rows, 0)),)*
+                $($w => dispatch_lanes::<T, $w, _>(OfWidth::<L, $w, true>(body, rows, 0)),)*
                 _ => (0..width).step_by(STRIP).for_each(|column| {
-                    dispatch_lanes::<T, STRIP, _>(OfWidth::<L, STRIP>(body, rows.clone(), column));
+                    dispatch_lanes::<T, STRIP, _>(OfWidth::<L, STRIP, false>(body, rows.clone(), column));
                 }),
             }
         };
     }
     // The widths of panels, times one, two or three components.
-    widths!(1 2 3 4 6 8 12 24 32 48);
+    widths!(1 2 3 4 6 8 12 16 24 32 48);
 }
 
 /// What a product is added to.
@@ -162,13 +168,14 @@ struct Multiply<'a, T, U> {
 
 impl<T: Real, U: Real> RowLoop<T> for Multiply<'_, T, U> {
     #[inline(always)]
-    fn run<V: Vector<T>, const W: usize>(&self, rows: Range<usize>, column: usize) {
+    fn run<V: Vector<T>, const W: usize, const WHOLE: bool>(&self, rows: Range<usize>, column: usize) {
         let Self { a, factor, targets, .. } = *self;
-        let (x, y) = (self.x.from_column::<W>(column), self.y.from_column::<W>(column));
-        let base = self.base.map(|base| base.from_column::<W>(column));
+        let (x, y) = (self.x.narrowed::<W, WHOLE>(column), self.y.narrowed::<W, WHOLE>(column));
+        let base = self.base.map(|base| base.narrowed::<W, WHOLE>(column));
+        let factors = Factors::new(a, x);
         for i in rows {
             let mut sum = Row::<T, V, W>::splat(T::ZERO);
-            accumulate(&a, i, x, &mut sum);
+            factors.accumulate(i, 1, &mut sum);
             sum.scale(factor);
             let target = targets.map_or(i, |targets| targets[i] as usize);
             if let Some(base) = &base {
@@ -207,6 +214,7 @@ pub struct Sweep<'a, T> {
     /// Serial, or coloured for a pattern that holds all of `parts`.
     pub schedule: &'a Schedule,
     pub direction: Direction,
+    /// One or two.
     pub parts: &'a [Rows<'a, T>],
     /// A further part, which multiplies a panel that stays fixed.
     pub outside: Option<(Rows<'a, T>, &'a Panel<'a>)>,
@@ -222,22 +230,26 @@ struct SweepLoop<'a, T> {
 
 impl<T: Real> RowLoop<T> for SweepLoop<'_, T> {
     #[inline(always)]
-    fn run<V: Vector<T>, const W: usize>(&self, rows: Range<usize>, column: usize) {
+    fn run<V: Vector<T>, const W: usize, const WHOLE: bool>(&self, rows: Range<usize>, column: usize) {
         let Sweep { direction, parts, outside, inverse_diagonal, .. } = *self.sweep;
-        let (b, x) = (self.b.from_column::<W>(column), self.x.from_column::<W>(column));
-        let outside = outside.map(|(a, panel)| (a, Strip::<T>::of(panel).from_column::<W>(column)));
-        for step in rows.clone() {
-            let i = if direction == Direction::Forward { step } else { rows.start + rows.end - 1 - step };
+        let (b, x) = (self.b.narrowed::<W, WHOLE>(column), self.x.narrowed::<W, WHOLE>(column));
+        let outside = outside.map(|(a, panel)| Factors::new(a, Strip::<T>::of(panel).narrowed::<W, WHOLE>(column)));
+        let (first, second) = (Factors::new(parts[0], x), parts.get(1).map(|&part| Factors::new(part, x)));
+        let (mut i, step) =
+            if direction == Direction::Forward { (rows.start, 1) } else { (rows.end.wrapping_sub(1), -1) };
+        for _ in rows {
             let mut sum = Row::<T, V, W>::splat(T::ZERO);
             sum.add_scaled(T::from_f64(-1.0), b.row(i));
-            for part in parts {
-                accumulate(part, i, x, &mut sum);
+            if let Some(outside) = &outside {
+                outside.accumulate(i, step, &mut sum);
             }
-            if let Some((a, fixed)) = &outside {
-                accumulate(a, i, *fixed, &mut sum);
+            first.accumulate(i, step, &mut sum);
+            if let Some(second) = &second {
+                second.accumulate(i, step, &mut sum);
             }
             sum.scale(T::ZERO - inverse_diagonal.map_or(T::from_f64(1.0), |d| d[i]));
             x.store(i, &sum);
+            i = i.wrapping_add_signed(step);
         }
     }
 }

@@ -1,12 +1,13 @@
 //! The order in which a sweep visits the rows.
 //!
-//! Rows are cut into consecutive chunks, and the chunks are coloured so that no two of one colour are coupled. Colours
-//! take turns, and the chunks of a colour run in parallel. That is exact Gauss-Seidel, or an exact triangular solve, in
-//! an order that depends on the matrix alone.
+//! Rows are cut into consecutive chunks, and the chunks are coloured so that no two of one colour are coupled. Threads
+//! take the chunks colour by colour, and each chunk waits only for the earlier ones that it is coupled to. That is exact
+//! Gauss-Seidel, or an exact triangular solve, in an order that depends on the matrix alone.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::parallel;
+use super::{memory, parallel, team};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
@@ -18,18 +19,21 @@ pub enum Direction {
 pub struct Schedule {
     rows: usize,
     size: usize,
-    colour: Vec<usize>,
-    stages: Vec<Vec<usize>>,
+    /// The chunks in the order of a forward sweep.
+    sequence: Vec<usize>,
+    /// For each chunk, a bit for each chunk that it is coupled to.
+    coupled: Vec<u128>,
 }
 
 const LEAST_CHUNKS: usize = 8;
+const USUAL_CHUNKS: usize = 16;
 const MOST_CHUNKS: usize = 128;
 const LEAST_ENTRIES_PER_CHUNK: usize = 4000;
 
 impl Schedule {
     /// The natural order, on one thread.
     pub fn serial(rows: usize) -> Self {
-        Self { rows, size: rows.max(1), colour: vec![0], stages: vec![vec![0]] }
+        Self { rows, size: rows.max(1), sequence: vec![0], coupled: vec![0] }
     }
 
     /// An order that is safe for every matrix whose entries lie within this pattern or its transpose.
@@ -43,32 +47,38 @@ impl Schedule {
         // Chunks as long as the band is wide need two colours.
         let reach = |i: usize| columns(i..i + 1).filter(|&j| j < rows).map(|j| j.abs_diff(i)).max().unwrap_or(0);
         let band = (0..rows).step_by(rows / 256 + 1).map(reach).max().unwrap_or(0);
-        let count = (rows / (band + 1)).clamp(LEAST_CHUNKS, most) / 4 * 4;
+        let count = (rows / (band + 1)).max(USUAL_CHUNKS).min(most);
         let size = rows.div_ceil(count);
+        let owner = memory::collect((0..rows.div_ceil(size)).flat_map(|chunk| std::iter::repeat_n(chunk as u8, size)));
         let reads: Vec<u128> = parallel::map_ranges(rows, size, |chunk| {
-            columns(chunk).filter(|&j| j < rows).fold(0, |seen, j| seen | 1 << (j as u32 / size as u32))
+            let mut seen = [false; 256];
+            columns(chunk).filter(|&j| j < rows).for_each(|j| seen[usize::from(owner[j])] = true);
+            (0..MOST_CHUNKS).map(|other| u128::from(seen[other]) << other).sum()
         });
-        let (mut colour, mut stages) = (Vec::new(), Vec::<Vec<usize>>::new());
-        for chunk in 0..reads.len() {
-            let coupled = |&other: &usize| (reads[chunk] >> other | reads[other] >> chunk) & 1 == 1;
-            let free = stages.iter().position(|stage| !stage.iter().any(coupled)).unwrap_or(stages.len());
-            stages.resize(stages.len().max(free + 1), Vec::new());
-            stages[free].push(chunk);
-            colour.push(free);
+        let chunks = 0..reads.len();
+        let readers = |chunk: usize| chunks.clone().map(|other| (reads[other] >> chunk & 1) << other).sum::<u128>();
+        let coupled: Vec<u128> = chunks.clone().map(|chunk| reads[chunk] | readers(chunk)).collect();
+        let (mut colours, mut members) = (Vec::new(), vec![0u128; reads.len()]);
+        for chunk in chunks.clone() {
+            let colour = members.iter().position(|others| others & coupled[chunk] == 0).unwrap_or(0);
+            members[colour] |= 1 << chunk;
+            colours.push(colour);
         }
-        Self { rows, size, colour, stages }
-    }
-
-    /// Whether a forward sweep visits row `j` before row `i`, which is coupled to it.
-    #[inline]
-    pub fn precedes(&self, j: usize, i: usize) -> bool {
-        let colour = |row: usize| self.colour[(row as u32 / self.size as u32) as usize];
-        (colour(j), j) < (colour(i), i)
+        let mut sequence: Vec<usize> = chunks.collect();
+        sequence.sort_by_key(|&chunk| colours[chunk]);
+        Self { rows, size, sequence, coupled }
     }
 
     /// The rows in the order of a forward sweep.
     pub fn order(&self) -> impl Iterator<Item = usize> + '_ {
-        self.stages.iter().flatten().flat_map(|&chunk| self.span(chunk))
+        self.sequence.iter().flat_map(|&chunk| self.span(chunk))
+    }
+
+    /// For each row, its place in [`Self::order`].
+    pub fn turns(&self) -> Vec<u32> {
+        let mut turns = memory::zeros(self.rows);
+        self.order().enumerate().for_each(|(turn, i)| turns[i] = turn as u32);
+        turns
     }
 
     fn span(&self, chunk: usize) -> Range<usize> {
@@ -76,10 +86,22 @@ impl Schedule {
     }
 
     pub(super) fn run(&self, direction: Direction, task: &(dyn Fn(Range<usize>) + Sync)) {
-        let stage = |chunks: &Vec<usize>| parallel::for_each(chunks.len(), &|k| task(self.span(chunks[k])));
-        match direction {
-            Direction::Forward => self.stages.iter().for_each(stage),
-            Direction::Backward => self.stages.iter().rev().for_each(stage),
+        /// Releases the waiting chunks even if the task unwinds.
+        struct Finish<'a>(&'a AtomicBool);
+        impl Drop for Finish<'_> {
+            fn drop(&mut self) {
+                self.0.store(true, Ordering::Release);
+            }
         }
+        let (count, done) = (self.sequence.len(), [const { AtomicBool::new(false) }; MOST_CHUNKS]);
+        let chunk = |turn: usize| self.sequence[if direction == Direction::Forward { turn } else { count - 1 - turn }];
+        // Turns are handed out in ascending order, so whatever a task waits for is under way.
+        parallel::for_each(count, &|turn| {
+            let _finish = Finish(&done[turn]);
+            for earlier in (0..turn).filter(|&earlier| self.coupled[chunk(turn)] >> chunk(earlier) & 1 == 1) {
+                (0..).take_while(|_| !done[earlier].load(Ordering::Acquire)).for_each(team::pause);
+            }
+            task(self.span(chunk(turn)));
+        });
     }
 }

@@ -85,10 +85,10 @@ pub fn dispatch_lanes<T: Real, const W: usize, K: LaneKernel<T>>(kernel: K) {
     #[cfg(target_arch = "x86_64")]
     {
         use pulp::x86::{V3, V4};
-        if const { (W * size_of::<T>()).is_multiple_of(64) } {
-            if let Some(simd) = V4::try_new().filter(|_| ceiling() >= AVX512) {
-                return run!(simd, T::Bits512);
-            }
+        if const { (W * size_of::<T>()).is_multiple_of(64) }
+            && let Some(simd) = V4::try_new().filter(|_| ceiling() >= AVX512)
+        {
+            return run!(simd, T::Bits512);
         }
         if let Some(simd) = V3::try_new().filter(|_| ceiling() >= AVX2) {
             return if const { (W * size_of::<T>()).is_multiple_of(32) } {

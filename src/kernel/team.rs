@@ -46,7 +46,7 @@ struct Board {
     wake: Condvar,
 }
 
-fn pause(round: usize) {
+pub fn pause(round: usize) {
     if round < SPINS { std::hint::spin_loop() } else { std::thread::yield_now() }
 }
 
@@ -129,7 +129,11 @@ impl Crew {
             let board = Arc::new(Board::default());
             let shared = Arc::clone(&board);
             // The caller takes the place of worker 0.
-            self.pool.spawn_broadcast(move |worker| (worker.index() > 0).then(|| shared.serve()).unwrap_or(()));
+            self.pool.spawn_broadcast(move |worker| {
+                if worker.index() > 0 {
+                    shared.serve()
+                }
+            });
             board
         })
     }

@@ -12,8 +12,8 @@ use super::{MAX_WIDTH, Panel, Precision, Real, Scalars, parallel};
 
 const LANES: usize = 16;
 /// A multiple of every width up to [`MAX_WIDTH`].
-const TILE: usize = 1536;
-const LEAST_TILES_PER_TASK: usize = 8;
+const TILE: usize = 3072;
+const LEAST_TILES_PER_TASK: usize = 4;
 const MOST_TASKS: usize = 128;
 
 type Group<T> = [T; LANES];
@@ -172,24 +172,39 @@ fn dot_tile<T: Real, V: Vector<T>, const L: usize, const R: usize>(
     sums: &mut [f64],
 ) {
     let groups = left[0].len() / LANES;
+    // Cut to one length here, so that the loop has no checks and keeps its sums in registers.
+    let none: &[Group<T>] = &[];
+    let (mut a, mut b) = ([none; L], [none; R]);
+    for l in 0..L {
+        a[l] = &left[l].as_chunks().0[..groups];
+    }
+    for r in 0..R {
+        b[r] = &right[r].as_chunks().0[..groups];
+    }
     for phase in 0..cut.phases {
         let mut products = [[Row::<T, V, LANES>::splat(T::ZERO); L]; R];
         let mut g = phase;
         while g < groups {
             for r in 0..R {
-                let b = Row::load(&right[r].as_chunks::<LANES>().0[g]);
+                let b = Row::load(&b[r][g]);
                 for l in 0..L {
-                    products[r][l].add_product(&Row::load(&left[l].as_chunks::<LANES>().0[g]), &b);
+                    products[r][l].add_product(&Row::load(&a[l][g]), &b);
                 }
             }
             g += cut.phases;
         }
+        let mut lanes = [[[T::ZERO; LANES]; L]; R];
         for r in 0..R {
             for l in 0..L {
-                let (sums, mut lanes) = (&mut sums[(r * L + l) * cut.width..], [T::ZERO; LANES]);
-                products[r][l].store(&mut lanes);
-                for lane in 0..LANES {
-                    sums[cut.column(phase, lane)] += lanes[lane].to_f64();
+                products[r][l].store(&mut lanes[r][l]);
+            }
+        }
+        for r in 0..R {
+            for l in 0..L {
+                let sums = &mut sums[(r * L + l) * cut.width..];
+                match sums[phase * LANES..].first_chunk_mut::<LANES>().filter(|_| cut.width >= LANES) {
+                    Some(sums) => (0..LANES).for_each(|lane| sums[lane] += lanes[r][l][lane].to_f64()),
+                    None => (0..LANES).for_each(|lane| sums[cut.column(phase, lane)] += lanes[r][l][lane].to_f64()),
                 }
                 for k in groups * LANES..left[0].len() {
                     sums[k % cut.width] += (left[l][k] * right[r][k]).to_f64();

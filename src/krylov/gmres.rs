@@ -17,7 +17,7 @@ pub fn gmres(problem: &Problem, r: Panel<'static>, x: &mut Panel, monitor: &mut 
     if y.is_empty() {
         x.clear()
     } else {
-        x.copy_from(&problem.m.image(&u)?)
+        if x.precision() == u.precision() { problem.m.apply(&u, x)? } else { x.copy_from(&problem.m.image(&u)?) }
     } // X = M⁻¹ V y
     Ok(())
 }

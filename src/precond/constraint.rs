@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{require_entries, require_one_rank};
 use crate::error::{Result, refuse};
 use crate::inner::{self, Aim, Setup};
-use crate::kernel::{Operator, Panel, Projector, memory};
+use crate::kernel::{Operator, Panel, Projector, memory, world};
 use crate::options::Scope;
 use crate::sparse::{Csr, Multiplier};
 use crate::system::{Block, System};
@@ -45,7 +45,7 @@ pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Op
     let (g, b, bt) = (choose_g(system, scope)?, system.block(1, 0), system.block(0, 1));
     let minus_c = system.block(1, 1).shifted(-scope.real("delta").unwrap_or_default());
     let inverse = memory::collect(g.diagonal().into_iter().map(f64::recip));
-    let (inverse_g, key, matrix) = if g.is_diagonal() && g.everywhere(inverse.iter().all(|entry| entry.is_finite())) {
+    let (inverse_g, key, matrix) = if g.is_diagonal() && world::all(inverse.iter().all(|entry| entry.is_finite())) {
         let schur = Csr::clone(&b).columns_scaled(&inverse).times(&bt).plus(-1.0, &minus_c);
         (Some(Multiplier::diagonal(inverse)), "s", schur)
     } else {

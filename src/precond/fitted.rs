@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::schur::{self, Commutator};
 use crate::error::Result;
-use crate::inner::{self, Aim, MASSIVE, Setup, tune};
+use crate::inner::{self, Aim, MASSIVE, Setup};
 use crate::kernel::{Operator, Panel, Space, parallel, world};
 use crate::options::Scope;
 use crate::sparse::{Csr, Multiplier};
@@ -18,6 +18,8 @@ use crate::system::{Block, System};
 
 /// The mean eigenvalue that the preconditioned Schur complement is given: among those of the preconditioned A.
 const MEAN_EIGENVALUE: f64 = 0.7;
+/// The share of a mass matrix's couplings that took the fewest steps on Taylor-Hood elements.
+const COUPLING: f64 = 0.5;
 /// A term is added once it matters across the whole mesh, which these measure.
 const LEAST_REYNOLDS: f64 = 5.0;
 const LEAST_INERTIA: f64 = 300.0;
@@ -47,8 +49,7 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
     };
     let nodes = world::count(system.a.matrix.rows()) as f64;
     let mass = Some(system.a.massiveness()).filter(|share| !complete && stored && share * nodes > LEAST_INERTIA);
-    let convective =
-        !complete && stored && !setup.symmetric && system.a.skewness() * nodes.powf(0.4) > tune("RE", LEAST_REYNOLDS);
+    let convective = !complete && stored && !setup.symmetric && system.a.skewness() * nodes.powf(0.4) > LEAST_REYNOLDS;
     let composite = mass.is_some() || convective;
 
     // The key `s` goes to the Laplacian if there is one.
@@ -56,9 +57,8 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
         true => inner::cheap(&Block::new(matrix), setup)?,
         false => inner::solver(&Block::new(matrix), &scope.child("s"), setup, Aim::Rough)?,
     };
-    let viscosity = Some(tune("ME", MEAN_EIGENVALUE) / mean_eigenvalue(system, a, &*viscous)?)
-        .filter(|f| f.is_normal())
-        .unwrap_or(1.0);
+    let viscosity =
+        Some(MEAN_EIGENVALUE / mean_eigenvalue(system, a, &*viscous)?).filter(|f| f.is_normal()).unwrap_or(1.0);
     let viscosity = if setup.symmetric { viscosity.abs() } else { viscosity };
     let terms = [(true, "viscosity"), (mass.is_some(), "mass"), (convective, "convection")];
     let terms: Vec<&str> = terms.into_iter().filter_map(|(present, name)| present.then_some(name)).collect();
@@ -68,7 +68,7 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
     }
     let laplacian = schur::laplacian(system, scope, setup)?;
     let convective = convective.then(|| {
-        let skew = system.a.matrix.plus(-1.0, &system.a.matrix.transpose()).scaled(0.5 * tune("CV", 1.0));
+        let skew = system.a.matrix.plus(-1.0, &system.a.matrix.transpose()).scaled(0.5);
         setup.record(skew.bytes(), None, 0.0);
         let skew = Multiplier::with_precision(skew, setup.working_precision()).repeated(system.a.copies);
         Commutator::new(system, laplacian.clone(), Arc::new(skew), None, setup)
@@ -78,11 +78,11 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
 
 /// The couplings of `given`, relative to its diagonal and weakened, around another diagonal.
 fn shaped(diagonal: &[f64], given: &Csr) -> Csr {
-    let (old, coupling) = (given.diagonal(), tune("CP", 0.5));
+    let old = given.diagonal();
     let ratio = |i: usize| Some((diagonal[i] / old[i].abs()).sqrt()).filter(|ratio| ratio.is_finite()).unwrap_or(0.0);
     let (columns, rows) = (
         parallel::tabulate(old.len(), ratio),
-        parallel::tabulate(old.len(), |i| coupling * ratio(i) * old[i].signum()),
+        parallel::tabulate(old.len(), |i| COUPLING * ratio(i) * old[i].signum()),
     );
     let rest = parallel::tabulate(old.len(), |i| diagonal[i] - rows[i] * old[i] * columns[i]);
     given.clone().rows_scaled(&rows).columns_scaled(&columns).plus(1.0, &Csr::from_diagonal(rest))

@@ -16,7 +16,9 @@ fn inverse_diagonal(system: &System) -> Vec<f64> {
 
 /// B diag(A)⁻¹ Bᵀ + C.
 pub fn simple(system: &System) -> Csr {
-    let product = Csr::clone(&system.block(1, 0)).columns_scaled(&inverse_diagonal(system)).times(&system.block(0, 1));
+    let (b, inverse) = (system.block(1, 0), inverse_diagonal(system));
+    let inverse = b.with_ghosts(&inverse);
+    let product = b.times_weighted(|k| inverse[k], &system.block(0, 1));
     if system.has_block(1, 1) { product.plus(-1.0, &system.block(1, 1)) } else { product }
 }
 
@@ -79,7 +81,7 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
             ))
         }
     };
-    Ok((inverse, crate::inner::tune("SS", 1.0)))
+    Ok((inverse, 1.0))
 }
 
 /// An approximate inverse of [`simple`], which is a Laplacian for the pressure.

@@ -257,7 +257,7 @@ impl Batch<'_> {
         } else if session.global {
             goals = goals.0.into_iter().fold(0.0, f64::max).into();
         }
-        let floor = if session.precision == Precision::Single { crate::inner::tune("FLOOR", 1e-6) } else { 1e-15 };
+        let floor = if session.precision == Precision::Single { 1e-6 } else { 1e-15 };
         let goal = match criteria.stop {
             Stop::Preconditioned => self.levels.map_or(Goal::Reduction(criteria.rtol.into()), Goal::Level),
             _ => Goal::Reduction(goals.map(|goal| goal.max(floor))),
@@ -274,7 +274,7 @@ impl Batch<'_> {
             .step_allowance()
             .map_or(usize::MAX, |steps| steps.saturating_sub(self.steps - self.session_start).max(1));
         let mut monitor = Monitor::new(goal, allowance.min(criteria.max_iter - self.steps), Some(&mut observer));
-        let mut correction = Panel::scratch(work.rows(), work.width(), Precision::Double);
+        let mut correction = Panel::scratch(work.rows(), work.width(), session.correction_precision());
         session.run(space.weights, work, &mut correction, &mut monitor)?;
         session.system.scatter_add(
             &correction,
@@ -297,10 +297,10 @@ impl Batch<'_> {
         let plain =
             mean(&|j| self.verdicts[j].reference.weighted / self.verdicts[j].reference.plain * self.iterate.units[j]);
         let allowance = if self.steps == 0 { MOST_ALLOWANCE } else { mean(&|j| self.verdicts[j].now.allowance) };
-        let (system, emphasis) = (&self.engine.session().system, crate::inner::tune("EMPH", 1.0));
+        let system = &self.engine.session().system;
         parallel::tabulate(system.rows(), |i| {
             let (weight, plain) = (system.weight(i), plain / system.row_factors[i].abs());
-            (emphasis * weight / allowance).max(plain.min(MOST_EMPHASIS * weight)).powi(2)
+            (weight / allowance).max(plain.min(MOST_EMPHASIS * weight)).powi(2)
         })
     }
 

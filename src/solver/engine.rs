@@ -251,7 +251,7 @@ impl Engine {
                 Ok(()) => {
                     engine.events.push(format!(
                         "{} {trouble}, so moved to {}",
-                        before.trim(),
+                        Some(before.as_str()).filter(|text| !text.is_empty()).unwrap_or("the iteration"),
                         engine.plans[engine.plan].options
                     ));
                     Ok(Remedy::Preconditioner)

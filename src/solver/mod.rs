@@ -1,6 +1,7 @@
 //! The solver handle. Below it: choosing for `auto`, packing the columns, running, verifying and reporting.
 
 mod batch;
+mod budget;
 mod columns;
 mod engine;
 mod handle;

@@ -49,11 +49,9 @@ pub fn plans(top: &Scope, means: Means) -> Result<Vec<Plan>> {
     let (input, analysis) = (&means.model.input, &means.model.analysis);
     let (method, precond) = (top.word("method"), top.word("precond"));
     let needs = if method == "auto" { Needs::Nothing } else { Method::named(&method)?.needs };
-    let outer = if top.word("side") == "left" { "method=gmres" } else { "method=fgmres" };
     let mut plans = Vec::new();
-    let mut add = |options: &str, reason, most_flops| {
-        plans.push(Plan { options: format!("{outer} {options}"), reason, most_flops })
-    };
+    let mut add =
+        |options: &str, reason, most_flops| plans.push(Plan { options: options.to_owned(), reason, most_flops });
     let always = f64::INFINITY;
 
     if precond != "auto" || means.foreign.is_some() {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::budget::Budget;
 use super::model::Model;
 use crate::error::{Result, refuse};
 use crate::inner::direct::SymbolicCache;
@@ -43,6 +44,7 @@ pub struct Session {
 
 /// Column-wise scalars gain nothing from more columns than fill a cache line in single precision.
 const BATCH: usize = 16;
+const ROOMY_RESTART: usize = 30;
 
 /// Refuses the combinations that no matrix could make work.
 pub fn check(top: &Scope) -> Result<()> {
@@ -111,7 +113,9 @@ impl Session {
     /// `options` must name a method and, unless the caller brings one, a preconditioner.
     pub fn new(options: Options, means: Means) -> Result<Self> {
         let top = options.top();
-        let method = Method::named(&top.word("method"))?;
+        // Until the preconditioner is known, `auto` is the method that suits any.
+        let general = if top.word("side") == "left" { "gmres" } else { "fgmres" };
+        let method = Method::named(&top.word("method").replace("auto", general))?;
         let symmetric = method.needs != Needs::Nothing;
         let global = top.word_or("scalars", || "column") == "global";
         let request = match means.foreign {
@@ -136,13 +140,14 @@ impl Session {
         }
         let (tuned, stop) = (top.word("scale") == "auto", top.word("stop"));
         let left = method.has_sides() && top.word("side") == "left";
-        let single = tally.single
-            && !tally.double
-            && tuned
-            && stop == "column"
-            && !left
-            && method.name.ends_with("gmres")
-            && !method.name.starts_with("block");
+        let rough = tally.single && !tally.double && tuned && stop == "column" && !left;
+        let precision =
+            if rough && ["gmres", "fgmres"].contains(&method.name) { Precision::Single } else { Precision::Double };
+        let batch = if global { MAX_WIDTH } else { BATCH };
+        // Plain GMRES keeps one panel for each step where the flexible method keeps two.
+        let budget = Budget::new(means, system.bytes() + tally.bytes, precision);
+        let cramped = budget.restart(method, batch) < ROOMY_RESTART;
+        let method = Method::named(&top.word_or("method", || if cramped { "gmres" } else { general }))?;
         let mut session = Self {
             null: NullSpace::default(),
             options: Options::default(),
@@ -150,13 +155,12 @@ impl Session {
             precond,
             tally,
             method,
-            precision: if single { Precision::Single } else { Precision::Double },
-
+            precision,
             global,
             left,
             preconditioned_norm: stop == "preconditioned",
             restart: 1,
-            batch: if global { MAX_WIDTH } else { crate::inner::tune("BATCH", BATCH as f64) as usize },
+            batch,
         };
         session.measure(&top)?;
         session.fit_memory(&top, means)?;
@@ -194,36 +198,19 @@ impl Session {
 
     /// Chooses the restart length, and narrows the batch if the work space would not fit otherwise.
     fn fit_memory(&mut self, top: &Scope, means: Means) -> Result<()> {
-        let (rows, method) = (means.model.rows(), self.method);
-        let most = |bytes: usize| world::max(bytes as f64) as usize;
-        let (matrix, rows) = (most(means.model.input.k.bytes()), most(rows));
-        let held = most(self.system.bytes() + self.tally.bytes) + 80 * rows;
+        let budget = Budget::new(means, self.system.bytes() + self.tally.bytes, self.precision);
         let given = top.is_given("restart").then(|| top.count("restart")).flatten();
-        loop {
-            let width = Panel::width_for(means.nrhs.clamp(1, self.batch));
-            let (wide, work) = (8 * rows * width, self.precision.bytes() * rows * width);
-            let (fixed, step) = (held + 2 * wide + (method.panels + 2) * work, (method.panels_per_step * work).max(1));
-            let least = if method.panels_per_step == 0 { 0 } else { given.unwrap_or(LEAST_RESTART) };
-            let room = means.max_bytes.saturating_sub(fixed) / step;
-            if fixed <= means.max_bytes && room >= least {
-                let frugal = (FRUGAL * (matrix + 2 * wide) as f64).max(SMALL_CHANGE) as usize;
-                let frugal = (frugal.saturating_sub(fixed + matrix + wide) / step).clamp(LEAST_RESTART, 30);
-                let wanted = if self.precision == Precision::Single { frugal } else { 60 };
-                if method.panels_per_step > 0 {
-                    self.restart = top.count_or("restart", || wanted.min(room)).min(room);
-                }
-                return Ok(());
-            }
-            if width == 1 || self.global && means.nrhs <= MAX_WIDTH {
-                let (needed, allowed) = ((fixed + least * step) >> 20, means.max_bytes >> 20);
-                refuse!(
-                    OutOfMemory,
-                    "method={} needs about {needed} MiB here, but max_memory allows {allowed} MiB",
-                    method.name
-                );
-            }
-            self.batch = Panel::width_for(width / 2).min(width - 1);
+        let room;
+        (self.batch, room) = budget.fit(self.method, self.batch, given, !self.global || means.nrhs > MAX_WIDTH)?;
+        if self.method.panels_per_step > 0 {
+            self.restart = top.count_or("restart", || budget.restart(self.method, self.batch).min(room)).min(room);
         }
+        Ok(())
+    }
+
+    /// Plain GMRES ends with the preconditioner, so its result is no more accurate than that.
+    pub fn correction_precision(&self) -> Precision {
+        if self.method.name == "gmres" { self.precision } else { Precision::Double }
     }
 
     /// One run of the method; see [`Method::run`].
@@ -242,11 +229,6 @@ impl Session {
         Ok(())
     }
 }
-
-const LEAST_RESTART: usize = 8;
-/// With multigrid, all that we hold stays within this multiple of the caller's arrays, or this many bytes.
-const FRUGAL: f64 = 4.5;
-const SMALL_CHANGE: f64 = 48e6;
 
 fn check_symmetry(method: &Method, system: &System, top: &Scope) -> Result<()> {
     let name = method.name;

@@ -96,7 +96,8 @@ impl Verdict {
     /// Takes the norms of the residual and the equilibrated norm of the iterate after a run that ended in `progress`, or
     /// before any. Says whether this iterate is the best so far.
     pub fn observe(&mut self, residual: Pair, size: f64, progress: Option<Progress>) -> bool {
-        self.now = Standing { residual, allowance: (size / self.reference.weighted).max(1.0).min(MOST_ALLOWANCE) };
+        let growth = size / self.reference.weighted;
+        self.now = Standing { residual, allowance: if growth > 1.0 { growth.min(MOST_ALLOWANCE) } else { 1.0 } };
         let finite = residual.weighted.is_finite() && !residual.plain.is_nan();
         self.gain = self.relative() / self.lowest;
         let (enough, strikes) = match progress {

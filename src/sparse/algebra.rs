@@ -1,36 +1,55 @@
 //! Transposes, sums, products and submatrices, threaded and across ranks.
 
-use super::csr::{Csr, NONE};
+use super::csr::{Csr, NONE, RowSink, sort_row};
 use crate::kernel::{memory, parallel, world};
 
 /// Sums contributions to one sparse row after another.
 pub struct Accumulator {
-    /// Zero for a column that the row does not have yet, else one more than its place.
-    place: Vec<u32>,
-    entries: Vec<(u32, f64)>,
+    /// For each column, its sum and the number of the row that last touched it.
+    slots: Vec<(f64, u32)>,
+    /// The first `len` are the columns of this row.
+    columns: Vec<u32>,
+    len: usize,
+    row: u32,
 }
 
 impl Accumulator {
     pub fn new(cols: usize) -> Self {
-        Self { place: memory::zeros(cols), entries: Vec::new() }
+        Self { slots: memory::zeros(cols), columns: memory::zeros(cols), len: 0, row: 1 }
     }
 
+    /// Adds `factor` times these entries.
     #[inline]
-    pub fn add(&mut self, column: usize, value: f64) {
-        match self.place[column] {
-            0 => {
-                memory::push(&mut self.entries, (column as u32, value));
-                self.place[column] = self.entries.len() as u32;
+    pub fn add(&mut self, factor: f64, entries: impl Iterator<Item = (usize, f64)>) {
+        let (slots, columns, mut len, row) = (&mut self.slots[..], &mut self.columns[..], self.len, self.row);
+        for (j, value) in entries {
+            let (sum, last) = &mut slots[j];
+            *sum += factor * value;
+            if *last != row {
+                (*last, columns[len], len) = (row, j as u32, len + 1);
             }
-            place => self.entries[place as usize - 1].1 += value,
         }
+        self.len = len;
     }
 
-    /// The row's entries by column, which leaves the accumulator empty.
-    pub fn take(&mut self) -> impl Iterator<Item = (usize, f64)> + '_ {
-        self.entries.iter().for_each(|entry| self.place[entry.0 as usize] = 0);
-        self.entries.sort_unstable_by_key(|entry| entry.0);
-        self.entries.drain(..).map(|(column, value)| (column as usize, value))
+    /// Hands over the row's entries in the order in which they first came, and starts the next row.
+    #[inline]
+    pub fn drain(&mut self, mut take: impl FnMut(usize, f64)) {
+        for &j in &self.columns[..std::mem::take(&mut self.len)] {
+            take(j as usize, std::mem::take(&mut self.slots[j as usize].0));
+        }
+        self.row += 1;
+    }
+
+    /// Makes [`Self::drain`] go by ascending column.
+    pub fn sort(&mut self) {
+        self.columns[..self.len].sort_unstable();
+    }
+
+    fn finish_row(&mut self, sink: &mut RowSink) {
+        self.sort();
+        self.drain(|j, value| sink.push(j, value));
+        sink.end_row();
     }
 }
 
@@ -61,14 +80,33 @@ impl Csr {
 
     /// `self · right`.
     pub fn times(&self, right: &Self) -> Self {
+        self.times_weighted(|_| 1.0, right)
+    }
+
+    /// `self · diag(weight) · right`, where `weight` takes ghost columns too.
+    pub fn times_weighted(&self, weight: impl Fn(usize) -> f64 + Sync, right: &Self) -> Self {
         assert_eq!(self.cols, right.rows());
         let right = right.with_rows_for(self);
         let product = Self::from_runs(self.rows(), right.cols, |rows, sink| {
             let mut sum = Accumulator::new(right.all_cols());
             for i in rows {
-                self.row(i).for_each(|(k, a)| right.row(k).for_each(|(j, b)| sum.add(j, a * b)));
-                sum.take().for_each(|(j, value)| sink.push(j, value));
-                sink.end_row();
+                self.row(i).for_each(|(k, a)| sum.add(a * weight(k), right.row(k)));
+                sum.finish_row(sink);
+            }
+        });
+        product.with_halo_of(&right)
+    }
+
+    /// `self · middle · right`, row by row, so that no intermediate product is stored.
+    pub fn times_both(&self, middle: &Self, right: &Self) -> Self {
+        let middle = middle.with_rows_for(self);
+        let right = right.with_rows_for(&middle);
+        let product = Self::from_runs(self.rows(), right.cols, |rows, sink| {
+            let (mut half, mut sum) = (Accumulator::new(middle.all_cols()), Accumulator::new(right.all_cols()));
+            for i in rows {
+                self.row(i).for_each(|(k, a)| half.add(a, middle.row(k)));
+                half.drain(|k, a| sum.add(a, right.row(k)));
+                sum.finish_row(sink);
             }
         });
         product.with_halo_of(&right)
@@ -132,10 +170,16 @@ impl Csr {
             ids = self.with_ghosts(&mine)[self.cols..].to_vec();
             position.extend((columns.len() as u32..).zip(&ids).map(|(k, &id)| if id == u64::MAX { NONE } else { k }));
         }
-        let part = Self::from_rows(rows.len(), columns.len(), |i| {
-            let moved = self.row(rows[i] as usize).map(|(j, value)| (position[j], value));
-            moved.filter(|&(j, value)| j != NONE && value != 0.0).map(|(j, value)| (j as usize, value))
-        });
+        let position = &position[..];
+        let (ptr, idx, val) = self.sift(
+            rows.len(),
+            |k| rows[k] as usize,
+            |_, j, value| (position[j], (position[j] != NONE) & (value != 0.0)),
+        );
+        let mut part = Self::new(columns.len(), ptr, idx, val);
+        if !columns.is_sorted() {
+            part.rewrite_rows(|_, idx, val| sort_row(idx, val));
+        }
         if self.halo.is_some() { part.link_ghosts(&ids) } else { part }
     }
 
@@ -147,11 +191,11 @@ impl Csr {
 
     /// Whether every rank's part is free of entries.
     pub fn is_empty(&self) -> bool {
-        self.everywhere(self.nnz() == 0)
+        world::all(self.nnz() == 0)
     }
 
     pub fn is_diagonal(&self) -> bool {
-        self.everywhere(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| j == i || value == 0.0)))
+        world::all(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| j == i || value == 0.0)))
     }
 
     /// Whether each entry matches its mirror image up to rounding, on the scale of their rows' diagonal entries.
@@ -163,7 +207,7 @@ impl Csr {
             let other = whole.get(j, i);
             (value - other).abs() <= 1e-12 * (value.abs() + scale[i] * scale[j])
         };
-        self.everywhere(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| mirror(i, j, value))))
+        world::all(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| mirror(i, j, value))))
     }
 
     /// The number `c`, 1 or −1, for which `self = c · otherᵀ` up to rounding, if there is one.
@@ -173,13 +217,8 @@ impl Csr {
         [1.0, -1.0].into_iter().find(|&sign| {
             let difference = self.plus(-sign, &mirror);
             let small = |i: usize| difference.values(i).iter().all(|value| value.abs() <= 1e-12 * largest[i]);
-            difference.everywhere(parallel::all(self.rows(), small))
+            world::all(parallel::all(self.rows(), small))
         })
-    }
-
-    /// Whether `local` holds on every rank that shares this matrix.
-    pub fn everywhere(&self, local: bool) -> bool {
-        if self.halo.is_some() { world::all(local) } else { local }
     }
 
     /// Joins a grid of blocks on one rank. Each block row and block column needs at least one block.

@@ -84,8 +84,7 @@ impl Csr {
         let lengths = parallel::tabulate(rows + 1, |i| if i == 0 { 0 } else { row(i - 1).count() });
         let mut matrix = Self::with_lengths(cols, lengths);
         matrix.rewrite_rows(|i, idx, val| {
-            let mut next = 0;
-            row(i).for_each(|(j, value)| (idx[next], val[next], next) = (j as u32, value, next + 1));
+            row(i).enumerate().for_each(|(k, (j, value))| (idx[k], val[k]) = (j as u32, value));
             sort_row(idx, val);
         });
         matrix
@@ -93,7 +92,7 @@ impl Csr {
 
     /// Builds a matrix in parallel from runs of rows that are costly to compute, each run with its own work space.
     pub fn from_runs(rows: usize, cols: usize, run: impl Fn(Range<usize>, &mut RowSink) + Sync) -> Self {
-        let size = rows.div_ceil(8 * parallel::threads()).max(256);
+        let size = rows.div_ceil(if parallel::threads() > 1 { 4 * parallel::threads() } else { 1 }).max(256);
         let sinks = parallel::map_ranges(rows, size, |span| {
             let mut sink = RowSink::default();
             run(span, &mut sink);
@@ -123,7 +122,14 @@ impl Csr {
 
     /// Calls `rewrite(i, columns, values)` on every row, in parallel.
     pub fn rewrite_rows(&mut self, rewrite: impl Fn(usize, &mut [u32], &mut [f64]) + Sync) {
-        rewrite_rows(&self.ptr, &mut self.idx, &mut self.val, rewrite);
+        let ptr = &self.ptr;
+        for_runs(ptr, &mut self.idx, &mut self.val, |rows, idx, val| {
+            let first = ptr[rows.start];
+            for i in rows {
+                let span = ptr[i] - first..ptr[i + 1] - first;
+                rewrite(i, &mut idx[span.clone()], &mut val[span]);
+            }
+        });
     }
 
     /// The same pattern with other values.
@@ -207,22 +213,18 @@ pub(super) fn running_sums(mut lengths: Vec<usize>) -> Vec<usize> {
     lengths
 }
 
-pub(super) fn rewrite_rows<T: Send>(
+/// Calls `work(rows, columns, values)` on runs of rows, in parallel.
+pub(super) fn for_runs<T: Send>(
     ptr: &[usize],
     mut idx: &mut [u32],
     mut val: &mut [T],
-    rewrite: impl Fn(usize, &mut [u32], &mut [T]) + Sync,
+    work: impl Fn(Range<usize>, &mut [u32], &mut [T]) + Sync,
 ) {
     let rows = ptr.len() - 1;
-    let size = rows.div_ceil((idx.len() + rows) / (1 << 15) + 1).max(1);
+    let size = rows.div_ceil((idx.len() + 4 * rows) / (1 << 15) + 1).max(1);
     let runs = (0..rows).step_by(size).map(|first| {
         let len = ptr[rows.min(first + size)] - ptr[first];
         (first, idx.split_off_mut(..len).unwrap_or_default(), val.split_off_mut(..len).unwrap_or_default())
     });
-    parallel::drain(runs, |(first, idx, val)| {
-        for i in first..rows.min(first + size) {
-            let span = ptr[i] - ptr[first]..ptr[i + 1] - ptr[first];
-            rewrite(i, &mut idx[span.clone()], &mut val[span]);
-        }
-    });
+    parallel::drain(runs, |(first, idx, val)| work(first..rows.min(first + size), idx, val));
 }

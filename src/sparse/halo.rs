@@ -137,7 +137,7 @@ impl Csr {
         if self.halo.is_none() {
             return Cow::Borrowed(self);
         }
-        Cow::Owned(Self::from_rows(self.rows(), self.cols, |i| self.row(i).filter(|entry| entry.0 < self.cols)))
+        Cow::Owned(Self { halo: None, ..self.filtered(|_, j, _| j < self.cols) })
     }
 
     /// Completes a transpose: `local` has a row for each of our columns, and the ghosts' rows go to their owners.

@@ -8,8 +8,11 @@ mod halo;
 pub mod import;
 pub mod market;
 mod multiplier;
+mod packed;
+mod sift;
 
 pub use algebra::{Accumulator, positions};
 pub use csr::{Csr, NONE};
 pub use halo::Halo;
-pub use multiplier::{Multiplier, Packed, rounded};
+pub use multiplier::Multiplier;
+pub use packed::{Packed, rounded};

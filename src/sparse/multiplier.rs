@@ -2,79 +2,36 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::csr::{rewrite_rows, running_sums};
-use super::{Csr, Halo};
+use super::packed::Arrays;
+use super::{Csr, Halo, Packed};
 use crate::error::Result;
-use crate::kernel::rows::{self, Base, Rows};
-use crate::kernel::{Operator, Panel, Precision, Real, memory, parallel};
-
-/// Compressed rows with values in either precision, for the kernels.
-pub struct Packed<T> {
-    ptr: Vec<usize>,
-    idx: Vec<u32>,
-    val: Vec<T>,
-}
-
-impl<T: Real> Packed<T> {
-    pub fn new(matrix: Csr) -> Self {
-        let val = match T::PRECISION {
-            Precision::Single => rounded(&matrix.val),
-            Precision::Double => bytemuck::cast_vec(matrix.val),
-        };
-        Self { ptr: matrix.ptr, idx: matrix.idx, val }
-    }
-
-    /// Builds it in parallel from the entries of each row. `row` is called twice, to count and to fill.
-    pub fn from_rows<I: Iterator<Item = (usize, f64)>>(rows: usize, row: impl Fn(usize) -> I + Sync) -> Self {
-        let ptr = running_sums(parallel::tabulate(rows + 1, |i| if i == 0 { 0 } else { row(i - 1).count() }));
-        let (mut idx, mut val) = (memory::zeros(ptr[rows]), memory::zeros(ptr[rows]));
-        rewrite_rows(&ptr, &mut idx, &mut val, |i, idx, val| {
-            let mut next = 0;
-            row(i).for_each(|(j, value)| (idx[next], val[next], next) = (j as u32, T::from_f64(value), next + 1));
-        });
-        Self { ptr, idx, val }
-    }
-
-    /// Of a square matrix.
-    pub fn transpose(&self) -> Self {
-        let val = memory::collect(self.val.iter().map(|value| value.to_f64()));
-        Self::new(Csr::new(self.ptr.len() - 1, memory::copied(&self.ptr), memory::copied(&self.idx), val).transpose())
-    }
-
-    pub fn rows(&self) -> Rows<'_, T> {
-        Rows::new(&self.ptr, &self.idx, &self.val)
-    }
-}
-
-/// `values` in precision `T`.
-pub fn rounded<T: Real>(values: &[f64]) -> Vec<T> {
-    parallel::tabulate(values.len(), |k| T::from_f64(values[k]))
-}
+use crate::kernel::rows::{self, Base};
+use crate::kernel::{Checked, Compressed, Operator, Panel, Precision, Rows, memory, parallel};
 
 /// The entries in ghost columns, which wait for a message while the others are multiplied.
-pub struct Rim {
+struct Rim {
     halo: Arc<Halo>,
-    /// Where each row's owned entries end.
-    ends: Vec<usize>,
     rows: Vec<u32>,
-    entries: Csr,
+    entries: Packed<f64>,
 }
 
 impl Rim {
     fn of(matrix: &Csr) -> Option<Self> {
         let (halo, cols) = (matrix.halo.clone()?, matrix.cols);
-        let owned = |i: usize| matrix.columns(i).partition_point(|&j| (j as usize) < cols);
-        let ends = parallel::tabulate(matrix.rows(), |i| matrix.ptr[i] + owned(i));
-        let rows = memory::collect((0..matrix.rows()).filter(|&i| ends[i] < matrix.ptr[i + 1]).map(|i| i as u32));
-        let ghosts = |i: usize| matrix.row(i).skip(owned(i)).map(|(j, value)| (j - cols, value));
-        let entries = Csr::from_rows(rows.len(), halo.ghosts.len(), |k| ghosts(rows[k] as usize));
-        Some(Self { halo, ends, rows, entries })
+        let reaches_out = |&i: &u32| matrix.columns(i as usize).last().is_some_and(|&j| j as usize >= cols);
+        let rows = memory::collect((0..matrix.rows() as u32).filter(reaches_out));
+        Some(Self { halo, entries: Packed::ghosts(matrix, rows.len(), |k| rows[k] as usize), rows })
     }
 }
 
+/// The entries in owned columns.
+fn interior<M: Compressed>(matrix: M, cols: usize, rim: &Option<Rim>) -> Checked<M> {
+    if rim.is_some() { Checked::up_to(matrix, cols) } else { Checked::new(matrix) }
+}
+
 enum Values {
-    Single(Packed<f32>),
-    Double(Arc<Csr>),
+    Single(Checked<Arrays<f32>>),
+    Double(Checked<Arc<Csr>>),
 }
 
 pub struct Multiplier {
@@ -89,13 +46,8 @@ impl Multiplier {
     /// Shares the matrix and sums in double precision, on panels of either precision.
     pub fn new(matrix: impl Into<Arc<Csr>>) -> Self {
         let matrix = matrix.into();
-        Self {
-            rim: Rim::of(&matrix),
-            rows: matrix.rows(),
-            values: Values::Double(matrix),
-            copies: 1,
-            transpose: OnceLock::new(),
-        }
+        let (rim, rows, cols) = (Rim::of(&matrix), matrix.rows(), matrix.cols);
+        Self { values: Values::Double(interior(matrix, cols, &rim)), rim, rows, copies: 1, transpose: OnceLock::new() }
     }
 
     /// In single precision the matrix takes a third less room and time, and the product is only that accurate.
@@ -103,10 +55,11 @@ impl Multiplier {
         if precision == Precision::Double {
             return Self::new(matrix);
         }
+        let (rim, rows, cols) = (Rim::of(&matrix), matrix.rows(), matrix.cols);
         Self {
-            rim: Rim::of(&matrix),
-            rows: matrix.rows(),
-            values: Values::Single(Packed::new(matrix)),
+            values: Values::Single(interior(matrix.into(), cols, &rim)),
+            rim,
+            rows,
             copies: 1,
             transpose: OnceLock::new(),
         }
@@ -128,7 +81,7 @@ impl Multiplier {
     /// Multiplies by the transpose, which is made on first use.
     pub fn transposed(&self) -> &Self {
         let Values::Double(matrix) = &self.values else { unreachable!("multigrid's matrices are not transposed") };
-        self.transpose.get_or_init(|| Box::new(Self::new(matrix.transpose()).repeated(self.copies)))
+        self.transpose.get_or_init(|| Box::new(Self::new(matrix.matrix().transpose()).repeated(self.copies)))
     }
 
     /// `y = A x`.
@@ -155,6 +108,28 @@ impl Multiplier {
         y
     }
 
+    /// `y = factor · Σ Aₖ xₖ`. On one rank the terms take turns on a few rows at a time, which stay in the cache.
+    pub fn set_sum<'a>(terms: impl Iterator<Item = (&'a Self, Panel<'a>)> + Clone + Sync, factor: f64, y: &mut Panel) {
+        let base = |k: usize| if k == 0 { Base::Zero } else { Base::Output };
+        if terms.clone().count() < 2
+            || terms.clone().any(|(a, _)| a.rim.is_some() || matches!(a.values, Values::Single(_)))
+        {
+            if terms.clone().next().is_none() {
+                y.clear();
+            }
+            return terms.enumerate().for_each(|(k, (a, x))| a.multiply(factor, &x, base(k), y));
+        }
+        let size = terms.clone().map(|(a, _)| a.copies).product::<usize>() * 512;
+        parallel::drain(y.chunks_mut(size).enumerate(), |(chunk, mut y)| {
+            for (k, (a, x)) in terms.clone().enumerate() {
+                let Values::Double(matrix) = &a.values else { unreachable!("ruled out above") };
+                let (width, first) = (y.width() * a.copies, chunk * size / a.copies);
+                let rows = matrix.rows().slice(first..first + y.rows() / a.copies);
+                in_double(rows, None, factor, &x.reshaped(width), base(k), &mut y.reshaped_mut(width));
+            }
+        });
+    }
+
     /// `y = base + factor · A x`.
     pub fn multiply(&self, factor: f64, x: &Panel, base: Base, y: &mut Panel) {
         if matches!(self.values, Values::Single(_)) && x.precision() == Precision::Double {
@@ -177,16 +152,12 @@ impl Multiplier {
             other => other,
         };
         let mut interior = || match &self.values {
-            Values::Single(a) => rows::multiply::<f32, f32>(self.owned(a.rows()), None, factor, x, base, y),
-            Values::Double(a) => in_double(self.owned(Rows::new(&a.ptr, &a.idx, &a.val)), None, factor, x, base, y),
+            Values::Single(a) => rows::multiply::<f32, f32>(a.rows(), None, factor, x, base, y),
+            Values::Double(a) => in_double(a.rows(), None, factor, x, base, y),
         };
         let Some(Rim { halo, rows, entries, .. }) = &self.rim else { return interior() };
         let ghosts = halo.import(x, &mut interior);
-        in_double(Rows::new(&entries.ptr, &entries.idx, &entries.val), Some(rows), factor, &ghosts, Base::Output, y);
-    }
-
-    fn owned<'a, T>(&'a self, rows: Rows<'a, T>) -> Rows<'a, T> {
-        Rows { ends: self.rim.as_ref().map_or(rows.ends, |rim| &rim.ends), ..rows }
+        in_double(entries.rows(), Some(rows), factor, &ghosts, Base::Output, y);
     }
 }
 

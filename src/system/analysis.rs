@@ -58,7 +58,7 @@ impl Analysis {
             Some(fields) => (memory::copied(fields), "given by the caller"),
             None => fields::detect(k, &diagonal, &coupled),
         };
-        let (weights, mut definite) = equilibrate(k, &diagonal, &fields);
+        let (weights, mut definite) = equilibrate(k, &diagonal, &fields, &coupled);
         let (all_weights, all_fields) = (k.with_ghosts(&weights), k.with_ghosts(&fields).into_owned());
         let usual = lower_quartile(&diagonal, |i| fields[i] == 0 && coupled[i]);
         let role = |i: usize| {
@@ -76,7 +76,8 @@ impl Analysis {
                 () => Role::Free,
             }
         };
-        let roles: Vec<Role> = memory::collect((0..k.rows()).map(role));
+        let roles: Vec<Role> =
+            parallel::map_ranges(k.rows(), parallel::GRAIN, |rows| rows.map(role).collect::<Vec<_>>()).concat();
         if input.fields.is_none() {
             claim_pinned_constraints(input, &roles, &mut fields);
         }
@@ -136,13 +137,13 @@ fn mean_diagonal(a: &dyn Operator, order: usize) -> Result<f64> {
 /// Weights that give the first field a unit diagonal and each constraint row a unit norm, and whether that worked.
 ///
 /// It fails where a diagonal entry is zero or too small for a definite block. Ruiz's iteration (2001) then takes over.
-fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8]) -> (Vec<f64>, bool) {
+fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8], coupled: &[bool]) -> (Vec<f64>, bool) {
     let reciprocal = |size: f64| if size.is_normal() { (1.0 / size).clamp(1e-150, 1e150) } else { 0.0 };
     let mut weights =
         parallel::tabulate(k.rows(), |i| if fields[i] == 0 { reciprocal(diagonal[i].abs().sqrt()) } else { 0.0 });
     let known = k.with_ghosts(&weights).into_owned();
     // Rows with nothing off the diagonal have a scale of their own, which says nothing about their columns.
-    let lone = parallel::tabulate(k.rows(), |i| u8::from(k.row(i).all(|(j, value)| j == i || value == 0.0)));
+    let lone = parallel::tabulate(k.rows(), |i| u8::from(!coupled[i]));
     let lone = k.with_ghosts(&lone);
     let known = parallel::tabulate(known.len(), |j| if lone[j] == 1 { 0.0 } else { known[j] });
     let modest = |i: usize| weights[i] > 0.0 && k.row(i).all(|(j, value)| value.abs() * known[j] * weights[i] <= 100.0);

@@ -169,14 +169,6 @@ impl System {
         Ok(Some(matrix.select(&picks, &picks).scaled(self.layout.units[field].powi(2))))
     }
 
-    /// The entries of all blocks and ranks.
-    pub fn nnz(&self) -> usize {
-        world::count(
-            self.a.matrix.nnz() * self.a.copies
-                + self.blocks.iter().flatten().flatten().map(|block| block.nnz()).sum::<usize>(),
-        )
-    }
-
     /// The bytes that the blocks take on this rank.
     pub fn bytes(&self) -> usize {
         self.a.matrix.bytes() + self.blocks.iter().flatten().flatten().map(|block| block.bytes()).sum::<usize>()
@@ -203,6 +195,11 @@ impl System {
         let (first, mut rest) = y.split_mut(self.size(0));
         let (second, third) = rest.split_mut(self.size(1));
         for (f, mut y) in [first, second, third].into_iter().enumerate() {
+            if !transposed && self.a.implicit.is_none() {
+                let terms = (0..3).filter_map(|g| Some((self.products[f][g].as_deref()?, self.field(x, g))));
+                Multiplier::set_sum(terms, self.signs[f], &mut y);
+                continue;
+            }
             let mut base = Base::Zero;
             for g in 0..3 {
                 let (row, column) = if transposed { (g, f) } else { (f, g) };
@@ -249,7 +246,7 @@ fn pairs() -> impl Iterator<Item = (usize, usize)> {
 }
 
 /// The (1,1) block, stored once if it is one scalar matrix for each component.
-fn leading_block(input: &Input, layout: &Layout, extract: &dyn Fn(&[u32], &[u32], f64) -> Csr) -> Block {
+fn leading_block(input: &Input, layout: &Layout, extract: &impl Fn(&[u32], &[u32], f64) -> Csr) -> Block {
     let (rows, unit, copies) = (layout.members(0), layout.units[0], layout.components.count);
     let uncoupled =
         || super::components::Components::are_uncoupled(&input.k, &input.k.with_ghosts(&layout.components.labels));

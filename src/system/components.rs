@@ -5,8 +5,8 @@
 
 use super::Analysis;
 use crate::kernel::{memory, parallel, world};
-use crate::sparse::Csr;
 use crate::sparse::graph::sample;
+use crate::sparse::{Csr, NONE, positions};
 
 /// The label of a row outside the first field's free unknowns.
 const OUTSIDE: u8 = u8::MAX;
@@ -26,27 +26,25 @@ impl Components {
     /// `given` fixes the count, and leaves only the arrangement to be found.
     pub fn detect(k: &Csr, analysis: &Analysis, given: Option<usize>) -> Self {
         let free = |i: usize| !analysis.roles[i].is_prescribed();
-        let primal = memory::collect((0..k.rows()).filter(|&i| analysis.fields[i] == 0));
-        let inner = memory::collect(primal.iter().copied().filter(|&i| free(i)));
-        let numberings = [&primal, &inner];
-        let distinct = if world::all(primal.len() == inner.len()) { 1 } else { 2 };
+        let primal = memory::collect((0..k.rows() as u32).filter(|&i| analysis.fields[i as usize] == 0));
+        let inner = memory::collect(primal.iter().copied().filter(|&i| free(i as usize)));
+        // The caller may or may not have numbered the prescribed unknowns with the others.
+        let numberings = if world::all(primal.len() == inner.len()) { vec![&primal] } else { vec![&primal, &inner] };
         let counts = given.map_or(vec![3, 2], |count| vec![count]);
         let mut best = (if given.is_some() { -1.0 } else { 0.3 }, Self::single(k.rows()));
-        for (by_node, rows) in [true, false]
-            .into_iter()
-            .flat_map(|by_node| numberings[..distinct].iter().map(move |&rows| (by_node, rows)))
-        {
-            let first = world::offsets(rows.len())[world::rank()] as usize;
-            for &count in counts.iter().filter(|&&count| count > 1) {
-                let mut labels = memory::filled(k.rows(), OUTSIDE);
-                let label = |place: usize| if by_node { (first + place) % count } else { place * count / rows.len() };
-                rows.iter()
-                    .enumerate()
-                    .filter(|row| free(*row.1))
-                    .for_each(|(place, &i)| labels[i] = label(place) as u8);
-                let score = score(k, &inner, &labels);
+        for rows in numberings {
+            let (first, places) = (world::offsets(rows.len())[world::rank()] as usize, positions(k.rows(), rows));
+            for (by_node, &count) in
+                [true, false].into_iter().flat_map(|by_node| counts.iter().map(move |count| (by_node, count)))
+            {
+                let label = |i: usize| match places[i] {
+                    place if place == NONE || !free(i) => OUTSIDE,
+                    place if by_node => ((first + place as usize) % count) as u8,
+                    place => (place as usize * count / rows.len()) as u8,
+                };
+                let score = if count > 1 { score(k, &inner, &label) } else { -1.0 };
                 if score > best.0 {
-                    best = (score, Self { count, labels });
+                    best = (score, Self { count, labels: parallel::tabulate(k.rows(), label) });
                 }
                 if best.0 > 0.6 {
                     return best.1;
@@ -65,15 +63,17 @@ impl Components {
 }
 
 /// The share of rows in which the other components' entries cancel.
-fn score(k: &Csr, rows: &[usize], labels: &[u8]) -> f64 {
-    let labels = k.with_ghosts(labels);
+fn score(k: &Csr, rows: &[u32], own: &(dyn Fn(usize) -> u8 + Sync)) -> f64 {
+    let all = || k.with_ghosts(&parallel::tabulate(k.rows(), own)).into_owned();
+    let ghosts = k.halo.is_some().then(all).unwrap_or_default();
+    let label = |j: usize| if j < k.rows() { own(j) } else { ghosts[j] };
     let (mut cancelling, mut coupled, mut linked) = (0.0, 0.0, 0.0);
-    for i in sample(rows.len()).map(|pick| rows[pick]) {
+    for i in sample(rows.len()).map(|pick| rows[pick] as usize) {
         let (mut sums, mut size) = ([0.0; 16], 0.0);
-        for (j, value) in k.row(i).filter(|&(j, value)| labels[j] != OUTSIDE && j != i && value != 0.0) {
+        for (j, value) in k.row(i).filter(|&(j, value)| label(j) != OUTSIDE && j != i && value != 0.0) {
             linked = 1.0;
-            if labels[j] != labels[i] {
-                sums[labels[j] as usize] += value;
+            if label(j) != label(i) {
+                sums[label(j) as usize] += value;
                 size += value.abs();
             }
         }
@@ -82,7 +82,7 @@ fn score(k: &Csr, rows: &[usize], labels: &[u8]) -> f64 {
     }
     match world::sums([cancelling, coupled, linked]) {
         [_, _, 0.0] => 0.0,
-        [_, 0.0, _] => f64::from(Components::are_uncoupled(k, &labels)),
+        [_, 0.0, _] => f64::from(Components::are_uncoupled(k, &all())),
         [cancelling, coupled, _] => cancelling / coupled.max(10.0),
     }
 }

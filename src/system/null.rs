@@ -84,11 +84,13 @@ impl NullSpace {
     pub fn new(system: &System) -> Result<Self> {
         let mut null = Self { right: Basis(system.enclosed_regions()), ..Self::default() };
         null.constants = null.right.len();
-        let probe = Probe::new(system)?;
+
         let sign = |&(i, value): &(u32, f64)| (i, value * system.signs[system.layout.field_of(i as usize)]);
         null.left.0 = null.right.0.iter().map(|vector| memory::collect(vector.iter().map(sign))).collect();
-        let mut verdicts = probe.annihilated_by(&null.left).into_iter();
-        null.left.0.retain(|_| verdicts.next() == Some(true));
+        if !null.left.is_empty() {
+            let mut verdicts = Probe::new(system)?.annihilated_by(&null.left).into_iter();
+            null.left.0.retain(|_| verdicts.next() == Some(true));
+        }
         for vector in system.input.null_vectors.iter() {
             let layout = &system.layout;
             let entry = |i: usize| vector[layout.order[i] as usize] / layout.units[layout.field_of(i)];

@@ -1,7 +1,7 @@
 //! Moves panels between the caller's numbering and the system's.
 
 use super::System;
-use crate::kernel::{Panel, Precision, Scalars};
+use crate::kernel::{Panel, Precision, Real, Scalars};
 use crate::sparse::NONE;
 
 impl System {
@@ -22,12 +22,19 @@ impl System {
 
     /// Adds the system's `correction`, each column times its factor, to the caller's `x`.
     pub fn scatter_add(&self, correction: &Panel, factors: &Scalars, x: &mut Panel) {
-        let (width, values, layout) = (x.width(), correction.values::<f64>(), &*self.layout);
+        match correction.precision() {
+            Precision::Single => self.scatter::<f32>(correction.values(), factors, x),
+            Precision::Double => self.scatter::<f64>(correction.values(), factors, x),
+        }
+    }
+
+    fn scatter<T: Real>(&self, values: &[T], factors: &Scalars, x: &mut Panel) {
+        let (width, layout) = (x.width(), &*self.layout);
         x.fill_rows(|i, row| {
             let Some(unknown) = Some(layout.position[i]).filter(|&unknown| unknown != NONE) else { return };
             let (source, unit) = (&values[unknown as usize * width..], layout.units[layout.field_of(unknown as usize)]);
             for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
-                *slot += if factor == 0.0 { 0.0 } else { unit * value * factor };
+                *slot += if factor == 0.0 { 0.0 } else { unit * value.to_f64() * factor };
             }
         });
     }

@@ -34,11 +34,12 @@ impl Aggregation {
             for node in nodes {
                 for (i, (j, value)) in self.rows_of(node).flat_map(|i| a.row(i).map(move |entry| (i, entry))) {
                     if j < a.rows() && node_of[j] != node && sizes[i] > 0.0 && sizes[j] > 0.0 {
-                        sum.add(node_of[j], (value / sizes[i]) * (value / sizes[j]));
+                        sum.add(value / sizes[i], std::iter::once((node_of[j], value / sizes[j])));
                     }
                 }
-                row.extend(sum.take());
-                let cut = self.strength * row.iter().fold(0.0, |largest: f64, entry| largest.max(entry.1));
+                sum.drain(|other, weight| row.push((other, weight)));
+                let cut =
+                    self.strength * row.iter().fold(0.0, |largest: f64, entry: &(usize, f64)| largest.max(entry.1));
                 row.drain(..).filter(|entry| entry.1 > cut).for_each(|(other, weight)| sink.push(other, weight));
                 sink.end_row();
             }

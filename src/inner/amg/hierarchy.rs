@@ -35,7 +35,11 @@ const MOST_LEVELS: usize = 30;
 impl Hierarchy {
     pub fn new(block: &Block, strength: f64) -> Self {
         let mut coarsening: Box<dyn Coarsening> = match block.near_null.is_empty() {
-            true => Box::new(classical::Classical { labels: block.labels.as_deref().cloned(), strength }),
+            true => Box::new(classical::Classical {
+                labels: block.labels.as_deref().cloned(),
+                strength,
+                symmetric: block.is_symmetric(),
+            }),
             false => Box::new(aggregation::Aggregation::new(block, strength)),
         };
         let (mut a, mut levels) = (block.matrix.clone(), Vec::new());
@@ -56,7 +60,7 @@ impl Hierarchy {
                 return Self { levels, coarsest: Some(inverse), condition: condition.max(last) };
             };
             let restrict = prolong.transpose();
-            let mut coarse = restrict.times(&a.times(&prolong));
+            let mut coarse = restrict.times_both(&a, &prolong);
             let finer = restrict.with_ghosts(&gross).into_owned();
             gross = parallel::tabulate(coarse.rows(), |i| {
                 restrict.row(i).map(|(j, weight)| weight * weight * finer[j]).sum()

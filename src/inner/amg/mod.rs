@@ -21,6 +21,8 @@ struct Level {
     sweeps: usize,
     restrict: Multiplier,
     prolong: Multiplier,
+    /// The next level's matrix, if that level is visited twice.
+    again: Option<Multiplier>,
 }
 
 pub struct Multigrid {
@@ -33,35 +35,46 @@ pub struct Multigrid {
 /// Rounding the matrix to single precision changes its weakest mode by about this condition number times 6e-8.
 const SINGLE_CONDITION: f64 = 2e6;
 
+/// Each level that is visited twice doubles the messages of all below it.
+const MOST_REVISITS: usize = 2;
+
 impl Multigrid {
     pub fn new(block: &Block, scope: &Scope, setup: &Setup) -> Result<Self> {
-        let strength = scope.real_or("strength", || if block.near_null.is_empty() { 0.25 } else { 0.05 });
+        let strength = scope.real_or("strength", || if block.near_null.is_empty() { 0.4 } else { 0.05 });
         let hierarchy = Hierarchy::new(block, strength);
         let safe = hierarchy.condition < SINGLE_CONDITION;
         let precision = setup.precision.unwrap_or(if safe { Precision::Single } else { Precision::Double });
         let given = Kind::named(&scope.word("smoother"));
-        let sweeps = scope.count("sweeps");
+        let (sweeps, coupled) = (scope.count_or("sweeps", || 1), block.labels.is_some() || !block.near_null.is_empty());
 
         let Hierarchy { levels, coarsest, .. } = hierarchy;
         let (mut sizes, mut names, mut entries) = (Vec::new(), Vec::new(), 0);
+        let (finest, mut revisits) = (world::count(block.matrix.nnz()), 0);
         let mut multigrid = Self { levels: Vec::new(), coarsest: None, precision };
-        for (depth, level) in levels.into_iter().enumerate() {
+        for level in levels {
             let (kind, smoother) = match given {
                 Some(kind) => (kind, kind.build(&level.a, precision)?),
-                None if block.is_symmetric() => (Kind::GaussSeidel, Kind::GaussSeidel.build(&level.a, precision)?),
-                None => smoother::first_that_converges(&level.a, precision)?,
+                None if block.is_symmetric() => (Kind::GaussSeidel, smoother::thinned(&level.a, coupled, precision)),
+                None => smoother::first_that_converges(&level.a, coupled, precision)?,
             };
             sizes.push(world::count(level.a.rows()).to_string());
             names.extend((!names.contains(&kind.name())).then_some(kind.name()));
             entries += level.a.nnz() + 2 * level.prolong.nnz();
+            // A second visit nearly solves the levels that cost little, which keeps the steps from growing with the size.
+            let cheap = world::count(level.a.nnz()) * if coupled { 3 } else { 12 } < finest;
+            if let Some(finer) =
+                multigrid.levels.last_mut().filter(|_| cheap && revisits < MOST_REVISITS && block.is_symmetric())
+            {
+                finer.again = Some(Multiplier::with_precision(Csr::clone(&level.a), precision));
+                revisits += 1;
+            }
             let [restrict, prolong] = [level.restrict, level.prolong].map(|p| Multiplier::with_precision(p, precision));
-            let sweeps = sweeps.unwrap_or(if depth == 0 { tune("S0", 1.0) } else { tune("S1", 1.0) } as usize);
-            multigrid.levels.push(Level { smoother, sweeps, restrict, prolong });
+            multigrid.levels.push(Level { smoother, sweeps, restrict, prolong, again: None });
         }
         sizes.extend(coarsest.iter().map(|inverse| world::count(inverse.rows()).to_string()));
         multigrid.coarsest = coarsest.map(Multiplier::new);
         setup.record(entries * (4 + precision.bytes()), Some(precision), 60.0);
-        let work = world::count(entries) as f64 / world::count(block.matrix.nnz()).max(1) as f64;
+        let work = world::count(entries) as f64 / finest.max(1) as f64;
         let coarsening = if block.near_null.is_empty() { "classical multigrid" } else { "smoothed aggregation" };
         let (sizes, names, precision) = (sizes.join(" > "), names.join(" and "), precision.name());
         scope.note(format!(
@@ -71,7 +84,7 @@ impl Multigrid {
     }
 
     fn cycle(&self, depth: usize, b: &Panel, x: &mut Panel) -> Result<()> {
-        let Some(Level { smoother, sweeps, restrict, prolong }) = self.levels.get(depth) else {
+        let Some(Level { smoother, sweeps, restrict, prolong, again }) = self.levels.get(depth) else {
             return self.coarsest.as_ref().map_or(Ok(()), |inverse| inverse.apply(b, x));
         };
         let mut r = smoother.start(b, x)?;
@@ -85,14 +98,15 @@ impl Multigrid {
             drop(r);
             let mut coarse_x = coarse_b.like();
             self.cycle(depth + 1, &coarse_b, &mut coarse_x)?;
+            if let Some(a) = again {
+                let mut correction = coarse_x.like();
+                self.cycle(depth + 1, &a.added_to(&coarse_b, -1.0, &coarse_x), &mut correction)?;
+                coarse_x.add_scaled(1.0, &correction);
+            }
             prolong.add(1.0, &coarse_x, x);
         }
         (0..*sweeps).try_for_each(|_| smoother.finish(b, x))
     }
-}
-
-pub fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
 }
 
 impl Operator for Multigrid {
@@ -104,8 +118,4 @@ impl Operator for Multigrid {
 /// `|aᵢᵢ|`, which measures a row.
 fn row_sizes(a: &Csr) -> Vec<f64> {
     a.diagonal().into_iter().map(f64::abs).collect()
-}
-fn tune_trunc() -> f64 {
-    static T: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-    *T.get_or_init(|| tune("TRUNC", 0.0))
 }

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::inner::incomplete::{self, Incomplete};
 use crate::kernel::rows::{self, Base, Sweep};
 use crate::kernel::{Direction, Operator, Panel, Precision, Real, Schedule, Space, parallel, random};
+use crate::sparse::graph::sample;
 use crate::sparse::{Csr, Halo, Multiplier, Packed};
 
 pub trait Smoother: Send + Sync {
@@ -45,14 +46,50 @@ impl Kind {
                 let factors = incomplete::lu_coloured(a, precision)?;
                 Box::new(Correction { a: Multiplier::with_precision(a.clone(), precision), factors })
             }
-            (_, Precision::Single) => Box::new(GaussSeidel::<f32>::new(a, self == Self::Damped)),
-            (_, Precision::Double) => Box::new(GaussSeidel::<f64>::new(a, self == Self::Damped)),
+            (Self::Damped, _) => gauss_seidel(a, Diagonal::Dominant, precision),
+            (Self::GaussSeidel, _) => gauss_seidel(a, Diagonal::Lumping(0.0), precision),
         })
     }
 }
 
+/// What becomes of the diagonal in Gauss-Seidel.
+#[derive(Clone, Copy, PartialEq)]
+enum Diagonal {
+    /// It takes the place of a row's smallest entries, up to this share of it in all.
+    Lumping(f64),
+    /// It is raised to the row's absolute sum.
+    Dominant,
+}
+
+fn gauss_seidel(a: &Csr, diagonal: Diagonal, precision: Precision) -> Box<dyn Smoother> {
+    match precision {
+        Precision::Single => Box::new(GaussSeidel::<f32>::new(a, diagonal)),
+        Precision::Double => Box::new(GaussSeidel::<f64>::new(a, diagonal)),
+    }
+}
+
+/// Gauss-Seidel without the negligible entries, which are more than half of a Galerkin product. The coarse matrices keep
+/// them, and row sums are kept, so smooth errors do not notice. Coupled components also need rotations, and keep more.
+pub fn thinned(a: &Csr, coupled: bool, precision: Precision) -> Box<dyn Smoother> {
+    gauss_seidel(a, Diagonal::Lumping(if coupled { 0.04 } else { 0.12 }), precision)
+}
+
+/// For each row, the size up to which its entries sum to no more than `share` of the diagonal; none if few rows gain.
+fn negligible_sizes(a: &Csr, diagonal: &[f64], share: f64) -> Option<Vec<f64>> {
+    let size = |i: usize| {
+        let (bounds, mut sums) = ([0.1, 0.03, 0.01].map(|step| step * share * diagonal[i].abs()), [0.0; 3]);
+        for size in a.values(i).iter().map(|value| value.abs()) {
+            (0..3).for_each(|k| sums[k] += size * f64::from(size <= bounds[k]));
+        }
+        (0..3).find(|&k| sums[k] <= share * diagonal[i].abs()).map_or(0.0, |k| bounds[k])
+    };
+    let counts = |i: usize| (a.values(i).iter().filter(|value| value.abs() <= size(i)).count(), a.values(i).len());
+    let (small, all) = sample(a.rows()).step_by(6).map(counts).fold((0, 0), |sum, row| (sum.0 + row.0, sum.1 + row.1));
+    (5 * small > all).then(|| parallel::tabulate(a.rows(), size))
+}
+
 /// The first smoother that shrinks a random error step after step, or else the sturdiest.
-pub fn first_that_converges(a: &Csr, precision: Precision) -> Result<(Kind, Box<dyn Smoother>)> {
+pub fn first_that_converges(a: &Csr, coupled: bool, precision: Precision) -> Result<(Kind, Box<dyn Smoother>)> {
     let (sizes, first) = (row_sizes(a), a.first_id());
     let natural = |i: usize| if sizes[i] > 0.0 { sizes[i].sqrt().recip() } else { 0.0 };
     let space = Space { global: false, weights: Some(&sizes) };
@@ -70,12 +107,14 @@ pub fn first_that_converges(a: &Csr, precision: Precision) -> Result<(Kind, Box<
         }
         Ok(true)
     };
-    for kind in [Kind::GaussSeidel, Kind::Ilu] {
-        if let Ok(smoother) = kind.build(a, precision)
-            && converges(&*smoother)?
-        {
-            return Ok((kind, smoother));
-        }
+    let smoother = thinned(a, coupled, precision);
+    if converges(&*smoother)? {
+        return Ok((Kind::GaussSeidel, smoother));
+    }
+    if let Ok(smoother) = Kind::Ilu.build(a, precision)
+        && converges(&*smoother)?
+    {
+        return Ok((Kind::Ilu, smoother));
     }
     Ok((Kind::Damped, Kind::Damped.build(a, precision)?))
 }
@@ -94,33 +133,46 @@ struct GaussSeidel<T> {
 }
 
 impl<T: Real> GaussSeidel<T> {
-    fn new(a: &Csr, damped: bool) -> Self {
-        let (rows, schedule, diagonal) = (a.rows(), Schedule::coloured(&a.ptr, &a.idx), a.diagonal());
+    fn new(a: &Csr, treatment: Diagonal) -> Self {
+        let (rows, schedule, mut diagonal) = (a.rows(), Schedule::coloured(&a.ptr, &a.idx), a.diagonal());
+        let mut turn = schedule.turns();
+        let cuts = match treatment {
+            Diagonal::Lumping(share) => negligible_sizes(a, &diagonal, share),
+            Diagonal::Dominant => None,
+        };
+        let thin = cuts.map(|mut cuts| {
+            cuts.resize(a.all_cols(), 0.0);
+            let kept = |i: usize, j: usize, value: f64| (value.abs() > cuts[i]) | (value.abs() > cuts[j]);
+            let lumped = |i: usize| a.row(i).map(|(j, value)| value * f64::from(!kept(i, j, value))).sum::<f64>();
+            diagonal = parallel::tabulate(rows, |i| diagonal[i] + lumped(i));
+            a.filtered(kept)
+        });
+        let a = thin.as_ref().unwrap_or(a);
         // Against the ghosts this is Jacobi, which needs a large enough diagonal (Baker et al. 2011).
         let raised = parallel::tabulate(rows, |i| {
-            let others = |from: usize| {
-                a.row(i).filter(|entry| entry.0 >= from && entry.0 != i).map(|entry| entry.1.abs()).sum::<f64>()
-            };
-            let least = if damped {
-                others(0)
-            } else if a.halo.is_some() {
-                0.75 * others(rows)
-            } else {
-                0.0
+            let others =
+                |from: usize| a.row(i).filter(|&(j, _)| j >= from && j != i).map(|entry| entry.1.abs()).sum::<f64>();
+            let least = match treatment {
+                Diagonal::Dominant => others(0),
+                _ if a.columns(i).last().is_some_and(|&j| j as usize >= rows) => 0.75 * others(rows),
+                _ => 0.0,
             };
             diagonal[i].abs().max(least).copysign(diagonal[i])
         });
-        let order = &schedule;
-        let lower = Packed::from_rows(rows, |i| a.row(i).filter(move |&(j, _)| j < rows && order.precedes(j, i)));
-        let upper = Packed::from_rows(rows, |i| {
-            let excess = Some((i, diagonal[i] - raised[i])).filter(|entry| entry.1 != 0.0);
-            a.row(i).filter(move |&(j, _)| j < rows && order.precedes(i, j)).chain(excess)
-        });
-        let ghosts = a.halo.clone().map(|halo| {
-            let outside = |i: usize| a.row(i).filter(|entry| entry.0 >= rows);
-            let product = Multiplier::new(Csr::from_rows(rows, rows, outside).with_halo_of(a));
-            (halo, Packed::from_rows(rows, |i| outside(i).map(|(j, value)| (j - rows, value))), product)
-        });
+        turn.resize(a.all_cols(), u32::MAX);
+        let (turn, later) = (&turn[..], |i: usize, j: usize| (turn[j] > turn[i]) & (j < rows));
+        let lower = Packed::filtered(a, |i, j, _| turn[j] < turn[i]);
+        let upper = match raised == diagonal {
+            true => Packed::filtered(a, |i, j, _| later(i, j)),
+            false => {
+                let excess = Csr::from_diagonal(parallel::tabulate(rows, |i| diagonal[i] - raised[i]));
+                Packed::new(Csr { halo: None, ..a.filtered(|i, j, _| later(i, j)) }.plus(1.0, &excess))
+            }
+        };
+        let ghosts = a
+            .halo
+            .clone()
+            .map(|halo| (halo, Packed::ghosts(a, rows, |i| i), Multiplier::new(a.filtered(|_, j, _| j >= rows))));
         let inverse_diagonal =
             parallel::tabulate(rows, |i| T::from_f64(if raised[i] == 0.0 { 0.0 } else { 1.0 / raised[i] }));
         Self { schedule, lower, upper, ghosts, inverse_diagonal }

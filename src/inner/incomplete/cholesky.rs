@@ -14,19 +14,21 @@ pub fn factor(a: &Csr, drop: Option<f64>, pivots: &Pivots) -> Option<Factors> {
     let (mut head, mut next, mut unused) =
         (memory::filled(n, NONE), memory::filled(n, NONE), memory::zeros::<usize>(n));
     let (mut row, mut waiting) = (Accumulator::new(n), Vec::new());
+    let mut sorted = Vec::new();
     for i in 0..n {
         let given = a.row(i).filter(|entry| entry.0 >= i);
         let least = drop.map(|drop| drop * given.clone().map(|entry| entry.1.abs()).sum::<f64>());
-        given.filter(|entry| entry.0 > i).for_each(|(j, value)| row.add(j, value));
-        row.add(i, pivots.start(i));
+        row.add(1.0, given.filter(|entry| entry.0 > i).chain([(i, pivots.start(i))]));
         let link = |k: u32| (k != NONE).then_some(k as usize);
         waiting.extend(std::iter::successors(link(head[i]), |&k| link(next[k])));
         for &k in &waiting {
             let multiplier = upper.val[unused[k]] * inverse[k];
-            (unused[k]..upper.ptr[k + 1]).for_each(|e| row.add(upper.idx[e] as usize, -multiplier * upper.val[e]));
+            row.add(-multiplier, (unused[k]..upper.ptr[k + 1]).map(|e| (upper.idx[e] as usize, upper.val[e])));
             unused[k] += 1;
         }
-        let mut entries = row.take();
+        row.sort();
+        row.drain(|j, value| sorted.push((j, value)));
+        let mut entries = sorted.drain(..);
         inverse[i] = 1.0 / pivots.settle(i, entries.next()?.1, true)?;
         let in_pattern = |j: usize| a.columns(i).binary_search(&(j as u32)).is_ok();
         append(

@@ -9,11 +9,8 @@ use crate::sparse::Csr;
 
 pub fn zero_fill(a: &Csr, schedule: &Schedule, pivots: &Pivots) -> Option<Factors> {
     let n = a.rows();
-    let mut turn = memory::zeros::<u32>(n);
-    schedule.order().zip(0..).for_each(|(i, k)| turn[i] = k);
-    let turn = &turn;
-    let mut lower = Csr::from_rows(n, n, |i| a.row(i).filter(move |entry| turn[entry.0] < turn[i]));
-    let mut upper = Csr::from_rows(n, n, |i| a.row(i).filter(move |entry| turn[entry.0] > turn[i]));
+    let turn = &schedule.turns()[..];
+    let (mut lower, mut upper) = (a.filtered(|i, j, _| turn[j] < turn[i]), a.filtered(|i, j, _| turn[j] > turn[i]));
     // Updates outside the pattern land in `row` too. They are never read, which is cheaper than testing for them.
     let (mut row, mut inverse, mut earlier) = (memory::zeros::<f64>(n), memory::zeros::<f64>(n), Vec::new());
     for i in schedule.order() {

@@ -12,8 +12,8 @@ use std::sync::OnceLock;
 
 use self::pivots::Pivots;
 use crate::error::{Result, refuse};
-use crate::kernel::rows::{Rows, Sweep};
-use crate::kernel::{Direction, Operator, Panel, Precision, Real, Schedule, in_precision, memory, world};
+use crate::kernel::rows::Sweep;
+use crate::kernel::{Direction, Operator, Panel, Precision, Real, Rows, Schedule, in_precision, memory, world};
 use crate::sparse::{Csr, Packed, rounded};
 
 /// `(I + lower) (D + upper)`, triangular in the order of a schedule.

@@ -1,0 +1,71 @@
+//! Compressed rows with values in either precision, for the kernels alone.
+
+use std::sync::Arc;
+
+use super::Csr;
+use crate::kernel::{Checked, Compressed, Precision, Real, Rows, memory, parallel};
+
+impl Compressed for Arc<Csr> {
+    type Value = f64;
+
+    fn arrays(&self) -> (&[usize], &[u32], &[f64]) {
+        (&self.ptr, &self.idx, &self.val)
+    }
+}
+
+pub(super) struct Arrays<T>(Vec<usize>, Vec<u32>, Vec<T>);
+
+impl<T> Compressed for Arrays<T> {
+    type Value = T;
+
+    fn arrays(&self) -> (&[usize], &[u32], &[T]) {
+        (&self.0, &self.1, &self.2)
+    }
+}
+
+impl<T: Real> From<Csr> for Arrays<T> {
+    fn from(matrix: Csr) -> Self {
+        let val = match T::PRECISION {
+            Precision::Single => rounded(&matrix.val),
+            Precision::Double => bytemuck::cast_vec(matrix.val),
+        };
+        Self(matrix.ptr, matrix.idx, val)
+    }
+}
+
+pub struct Packed<T>(Checked<Arrays<T>>);
+
+impl<T: Real> Packed<T> {
+    pub fn new(matrix: Csr) -> Self {
+        Self(Checked::new(matrix.into()))
+    }
+
+    /// The entries of `matrix` for which `keep(row, column, value)` holds.
+    pub fn filtered(matrix: &Csr, keep: impl Fn(usize, usize, f64) -> bool + Sync) -> Self {
+        let (ptr, idx, val) = matrix.sift(matrix.rows(), |i| i, |i, j, value| (j as u32, keep(i, j, value)));
+        Self(Checked::new(Arrays(ptr, idx, val)))
+    }
+
+    /// The ghost entries of the rows `source(0..rows)`, with the first ghost as column 0.
+    pub fn ghosts(matrix: &Csr, rows: usize, source: impl Fn(usize) -> usize + Sync) -> Self {
+        let (ptr, idx, val) =
+            matrix.sift(rows, source, |_, j, _| (j.wrapping_sub(matrix.cols) as u32, j >= matrix.cols));
+        Self(Checked::new(Arrays(ptr, idx, val)))
+    }
+
+    /// Of a square matrix.
+    pub fn transpose(&self) -> Self {
+        let Arrays(ptr, idx, val) = self.0.matrix();
+        let val = memory::collect(val.iter().map(|value| value.to_f64()));
+        Self::new(Csr::new(ptr.len() - 1, memory::copied(ptr), memory::copied(idx), val).transpose())
+    }
+
+    pub fn rows(&self) -> Rows<'_, T> {
+        self.0.rows()
+    }
+}
+
+/// `values` in precision `T`.
+pub fn rounded<T: Real>(values: &[f64]) -> Vec<T> {
+    parallel::tabulate(values.len(), |k| T::from_f64(values[k]))
+}

@@ -1,0 +1,43 @@
+//! Copies the entries of a matrix that pass a test.
+
+use super::Csr;
+use super::csr::running_sums;
+use crate::kernel::{Real, memory, parallel};
+
+/// Pointers, columns and values.
+pub(super) type Sifted<T> = (Vec<usize>, Vec<u32>, Vec<T>);
+
+impl Csr {
+    /// Row `k` of the result has those entries of row `source(k)` for which `entry(k, column, value)` gives a new column
+    /// and `true`.
+    pub(super) fn sift<T: Real>(
+        &self,
+        rows: usize,
+        source: impl Fn(usize) -> usize + Sync,
+        entry: impl Fn(usize, usize, f64) -> (u32, bool) + Sync,
+    ) -> Sifted<T> {
+        let count = |k: usize| self.row(source(k)).map(|(j, value)| usize::from(entry(k, j, value).1)).sum();
+        let ptr = running_sums(parallel::tabulate(rows + 1, |k| if k == 0 { 0 } else { count(k - 1) }));
+        let (mut idx, mut val) = (memory::zeros::<u32>(ptr[rows]), memory::zeros::<T>(ptr[rows]));
+        super::csr::for_runs(&ptr, &mut idx, &mut val, |run, idx, val| {
+            let mut next = 0;
+            for k in run.filter(|&k| ptr[k] < ptr[k + 1]) {
+                for (j, value) in self.row(source(k)) {
+                    // An entry that fails is overwritten by the next.
+                    if let (Some(column), Some(slot)) = (idx.get_mut(next), val.get_mut(next)) {
+                        let (new, kept) = entry(k, j, value);
+                        (*column, *slot) = (new, T::from_f64(value));
+                        next += usize::from(kept);
+                    }
+                }
+            }
+        });
+        (ptr, idx, val)
+    }
+
+    /// The entries for which `keep(row, column, value)` holds.
+    pub fn filtered(&self, keep: impl Fn(usize, usize, f64) -> bool + Sync) -> Self {
+        let (ptr, idx, val) = self.sift(self.rows(), |i| i, |i, j, value| (j as u32, keep(i, j, value)));
+        Self::new(self.cols, ptr, idx, val).with_halo_of(self)
+    }
+}
