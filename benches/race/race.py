@@ -1,0 +1,108 @@
+"""Times libsaddle at its defaults, set-up included and every column to 1e-8, and prints Markdown tables."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from statistics import geometric_mean
+
+import chart
+import peers
+from problems import PROBLEMS
+from timing import Case, ours, theirs
+
+GROWTH = {"stokes2d": 632, "darcy3d": 60}  # cells that give ten times the unknowns
+COUNTS = (2, 5, 11, 16, 40, 48)
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def table(title: str, *heads: object) -> None:
+    print(f"\n### {title}\n")
+    row("Problem", *heads)
+    print("|---|" + "---:|" * len(heads))
+
+
+def cases(args: argparse.Namespace, nrhs: int = 16) -> list[Case]:
+    return [Case(name, nrhs, min(nrhs, 2), round(PROBLEMS[name][0] * args.scale), args.seed) for name in args.problems]
+
+
+def against_peers(args: argparse.Namespace, nrhs: int, title: str) -> dict[str, list[float]]:
+    table(title, "Unknowns", "libsaddle", "Set-up", "Steps", "Memory", "PETSc", "Ratio", "PARDISO", "Ratio")
+    seconds = {}
+    for case in cases(args, nrhs):
+        us = ours(case, args.best_of)
+        others = [theirs(peer, case, args.reuse_peers).total for peer in (peers.petsc, peers.pardiso)]
+        cells = (cell for time in others for cell in (f"{time:.2f} s", f"{time / us.total:.1f}x"))
+        row(case.name, f"{us.rows:,}", f"{us.total:.2f} s", f"{us.setup:.2f} s", us.steps, f"{us.memory:.1f}x", *cells)
+        seconds[case.name] = [us.total, *others]
+    petsc, pardiso = (f"{geometric_mean(times[k] / times[0] for times in seconds.values()):.1f}x" for k in (1, 2))
+    row("Geometric mean", *[""] * 6, petsc, "", pardiso)
+    return seconds
+
+
+def race(args: argparse.Namespace) -> None:
+    seconds = against_peers(args, 16, "16 columns, 2 cores")
+    if args.chart:
+        title = "Set-up and solve to 1e-8: 16 right-hand sides, 2 cores"
+        args.chart.write_text(chart.bars(title, ["libsaddle", "PETSc with hypre", "MKL PARDISO"], seconds))
+
+
+def single(args: argparse.Namespace) -> None:
+    against_peers(args, 1, "1 column, 1 core")
+
+
+def growth(args: argparse.Namespace) -> None:
+    table("Ten times the unknowns", *["Unknowns", "Time", "Steps"] * 2, "Time per unknown")
+    for case in (case for case in cases(args) if case.name in GROWTH):
+        larger = replace(case, cells=round(GROWTH[case.name] * args.scale))
+        small, large = runs = [ours(size, args.best_of) for size in (case, larger)]
+        cells = (cell for run in runs for cell in (f"{run.rows:,}", f"{run.total:.2f} s", run.steps))
+        row(case.name, *cells, f"{large.total / large.rows * small.rows / small.total:.2f}x")
+
+
+def columns(args: argparse.Namespace) -> None:
+    table("Other numbers of columns, 2 cores", *COUNTS)
+    for case in cases(args):
+        runs = (
+            ours(replace(case, nrhs=count, of=16 if count <= 16 else max(COUNTS)), args.best_of) for count in COUNTS
+        )
+        row(case.name, *(f"{run.total:.2f} s" for run in runs))
+
+
+def variant(args: argparse.Namespace, title: str, change: Callable[[Case], Case]) -> None:
+    table(f"{title}: 16 columns, 2 cores", "As in the race", "Steps", title, "Steps", "Ratio")
+    for case in cases(args):
+        usual, other = runs = [ours(form, args.best_of) for form in (case, change(case))]
+        cells = (cell for run in runs for cell in (f"{run.total:.2f} s", run.steps))
+        row(case.name, *cells, f"{other.total / usual.total:.2f}x")
+
+
+def interleaved(args: argparse.Namespace) -> None:
+    variant(args, "Interleaved, no Schur matrix", lambda case: replace(case, interleaved=True))
+
+
+def avx2(args: argparse.Namespace) -> None:
+    variant(args, "AVX2", lambda case: replace(case, simd="avx2"))
+
+
+def main() -> None:
+    runs = {run.__name__: run for run in (race, single, growth, columns, interleaved, avx2)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", nargs="*", choices=[*runs, "all"], default="race")
+    parser.add_argument("--problems", nargs="+", choices=list(PROBLEMS), default=list(PROBLEMS))
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the cells along an edge")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--best-of", type=int, default=1, metavar="N", help="libsaddle's fastest of N runs")
+    parser.add_argument("--reuse-peers", action="store_true", help="take the peers' times from an earlier run")
+    parser.add_argument("--chart", type=Path, metavar="FILE", help="draw the race as an SVG file")
+    args = parser.parse_args()
+    chosen = [args.runs] if isinstance(args.runs, str) else args.runs
+    for name in runs if "all" in chosen else chosen:
+        runs[name](args)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,22 @@
+# make bench                               race PETSc and MKL PARDISO, installing them first
+# make bench BENCH="all --best-of 3"       every table; BENCH=--help lists the choices
+# make bench BENCH="--chart docs/race.svg" redraw the chart
+
+BENCH ?= race single
+PETSC_PACKAGES := libpetsc-real-dev libopenblas0-pthread openmpi-bin pkg-config
+
+.PHONY: bench
+
+build/bench/ready: benches/race/requirements.txt benches/race/petsc_peer.c
+	@$(REQUIRE) python3=python3 venv=python3-venv
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check -r $<
+	@pkg-config --exists PETSc 2>/dev/null || { \
+		echo "installing $(PETSC_PACKAGES)"; root=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+		$$root apt-get update -qq && $$root env DEBIAN_FRONTEND=noninteractive \
+			apt-get install -y -qq --no-install-recommends $(PETSC_PACKAGES) >/dev/null; }
+	mpicc -O2 benches/race/petsc_peer.c -o $(@D)/bin/petsc_peer $$(pkg-config --cflags --libs PETSc)
+	touch $@
+
+bench: cargo build/bench/ready
+	@SADDLE_LIB="$(BUILT)/libsaddle.so" OPENBLAS_NUM_THREADS=1 build/bench/bin/python -B benches/race/race.py $(BENCH)
