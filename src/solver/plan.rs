@@ -21,6 +21,9 @@ const SMALL: usize = 150_000;
 /// Operations that a factorisation may take while iterative plans are left: some seconds.
 const PATIENT_FLOPS: f64 = 3e11;
 
+/// The skew part of a row, relative to its diagonal, from which on convection is the likely trouble.
+const CONVECTIVE: f64 = 0.2;
+
 pub fn factorisation_cost(means: Means) -> Result<direct::Cost> {
     let settings = direct::Settings {
         ordering: Ordering::Auto,
@@ -109,23 +112,37 @@ pub fn plans(top: &Scope, means: Means) -> Result<Vec<Plan>> {
     } else {
         add(blocks, "the matrix has no constraints", always);
     }
-    if factorable {
-        add("precond=direct", "a factorisation is affordable", PATIENT_FLOPS / 10.0);
+    if !stored {
+        return Ok(plans);
     }
-    if stored {
-        let sturdy = format!("{blocks} precision=double restart=100 precond.schur=lsc");
-        add(&sturdy, "double precision, a longer basis and the commutator", always);
-        if factorable {
-            add("precond=direct", "a factorisation is affordable", PATIENT_FLOPS);
-        }
-        if needs == Needs::Nothing {
-            let inner = "precond.a=gmres precond.a.rtol=1e-2 precond.a.max_iter=60 precond.a.precond=ilu precond.a.precond.drop=1e-3";
-            add(&format!("{sturdy} {inner}"), "inner iterations on the (1,1) block", always);
-        }
-    }
-    if factorable {
-        add("precond=direct", "nothing else worked", always);
-        add("precond=direct precond.pivoting=always", "strict pivoting", always);
+
+    // The sturdier plans, by cost. A factorisation is tried as soon as it is no dearer than they are likely to be.
+    let (general, sturdy) = (needs == Needs::Nothing, format!("{blocks} precision=double restart=200"));
+    let convective = general && Block::new(input.k.clone()).skewness() > CONVECTIVE;
+    let smoother = if convective { "" } else { " precond.a.smoother=ilu" };
+    let inner = "precond.a=gmres precond.a.rtol=1e-3 precond.a.max_iter=100 precond.a.restart=100 precond.a.precond.smoother=ilu";
+    let direct = |most_flops| (factorable, "precond=direct".to_owned(), "a factorisation is affordable", most_flops);
+    let incomplete =
+        |drop| (general, format!("precond=ilu precond.drop={drop} restart=200"), "an incomplete factorisation", always);
+    let ladder = [
+        direct(PATIENT_FLOPS / 10.0),
+        (true, format!("{sturdy}{smoother}"), "a longer basis and a sturdier cycle", always),
+        direct(PATIENT_FLOPS),
+        if convective {
+            incomplete("1e-2")
+        } else {
+            (general, format!("{sturdy} {inner}"), "inner iterations", always)
+        },
+        (constrained, format!("{sturdy}{smoother} precond.schur=lsc"), "the least-squares commutator", always),
+        direct(100.0 * PATIENT_FLOPS),
+        incomplete(if convective { "2e-3" } else { "1e-3" }),
+        direct(always),
+        (factorable, "precond=direct precond.pivoting=always".to_owned(), "strict pivoting", PATIENT_FLOPS),
+        // The last plan is never given up, so it is the one most likely to get there in the end.
+        (true, format!("{blocks} precision=double restart=500{smoother}"), "nothing else worked", always),
+    ];
+    for (_, options, reason, most_flops) in ladder.into_iter().filter(|rung| rung.0) {
+        add(&options, reason, most_flops);
     }
     Ok(plans)
 }

@@ -3,24 +3,26 @@
 //! A translation costs no energy. So in a row of one component, the entries that belong to each other component sum to
 //! zero, or are absent. That is tried for components stored node by node, and for one component after the other.
 
-use super::Analysis;
+use super::{Analysis, growth};
 use crate::kernel::{memory, parallel, world};
 use crate::sparse::graph::sample;
 use crate::sparse::{Csr, NONE, positions};
 
 /// The label of a row outside the first field's free unknowns.
-const OUTSIDE: u8 = u8::MAX;
+pub const OUTSIDE: u8 = u8::MAX;
 
 #[derive(Clone)]
 pub struct Components {
     pub count: usize,
     /// The component of each of the caller's rows.
     pub labels: Vec<u8>,
+    /// Whether the k-th unknowns of all components belong to one node.
+    pub aligned: bool,
 }
 
 impl Components {
     pub fn single(rows: usize) -> Self {
-        Self { count: 1, labels: memory::zeros(rows) }
+        Self { count: 1, labels: memory::zeros(rows), aligned: true }
     }
 
     /// `given` fixes the count, and leaves only the arrangement to be found.
@@ -44,12 +46,18 @@ impl Components {
                 };
                 let score = if count > 1 { score(k, &inner, &label) } else { -1.0 };
                 if score > best.0 {
-                    best = (score, Self { count, labels: parallel::tabulate(k.rows(), label) });
+                    best = (score, Self { count, labels: parallel::tabulate(k.rows(), label), aligned: true });
                 }
-                if best.0 > 0.6 {
+                if best.0 > 0.7 {
                     return best.1;
                 }
             }
+        }
+        if !world::is_distributed()
+            && let Some((count, labels)) = growth::labels(k, &inner, analysis, given)
+            && score(k, &inner, &|i| labels[i]) > best.0 + 0.05
+        {
+            return Self { count, labels, aligned: false };
         }
         best.1
     }

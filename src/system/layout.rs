@@ -60,7 +60,7 @@ impl Layout {
             (Components::single(k.rows()), false, false, [1.0; 3]);
         if request.rearrange && input.implicit.is_none() {
             components = Components::detect(k, analysis, request.components);
-            by_node = interleave(&mut members[0], &components);
+            by_node = components.aligned && interleave(&mut members[0], &components);
             renumbered = renumber(k, &mut members, if by_node { components.count } else { 1 });
             if analysis.typical.iter().any(|typical| !(1e-5..1e5).contains(typical)) {
                 units = analysis.typical;

@@ -7,6 +7,7 @@ mod components;
 pub mod dump;
 mod fields;
 mod foreign;
+mod growth;
 mod input;
 mod layout;
 mod null;

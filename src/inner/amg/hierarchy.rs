@@ -25,6 +25,8 @@ pub struct Hierarchy {
     /// The most by which a coarse unknown's energy falls short of the diagonal entries that it sums: an estimate of the
     /// condition number after diagonal scaling. Infinite if the entries do not fit single precision.
     pub condition: f64,
+    /// The largest diagonal entry of the finest matrix over the smallest.
+    pub contrast: f64,
 }
 
 /// A matrix of so many rows is inverted; the larger limit holds if it will not coarsen.
@@ -44,8 +46,12 @@ impl Hierarchy {
         };
         let (mut a, mut levels) = (block.matrix.clone(), Vec::new());
         let mut gross = row_sizes(&a);
-        let in_range = gross.iter().all(|&size| size == 0.0 || (1e-16..1e16).contains(&size));
-        let mut condition = if world::all(in_range) { 1.0 } else { f64::INFINITY };
+        let most = |size: fn(f64) -> f64| {
+            world::max(gross.iter().filter(|&&d| d > 0.0).fold(0.0, |most, &d| size(d).max(most)))
+        };
+        let (largest, inverse) = (most(|d| d), most(f64::recip));
+        let (mut condition, contrast) =
+            (if largest.max(inverse) < 1e16 { 1.0 } else { f64::INFINITY }, largest * inverse);
         loop {
             let rows = world::count(a.rows());
             let prolong = (rows > SMALL).then(|| coarsening.prolongation(&a));
@@ -54,10 +60,10 @@ impl Hierarchy {
             let Some(prolong) = prolong.filter(|_| shrinks) else {
                 if rows > STUBBORN {
                     levels.push(Level { a, prolong: Csr::default(), restrict: Csr::default() });
-                    return Self { levels, coarsest: None, condition };
+                    return Self { levels, coarsest: None, condition, contrast };
                 }
                 let (inverse, last) = coarsest::invert(&a, &gross);
-                return Self { levels, coarsest: Some(inverse), condition: condition.max(last) };
+                return Self { levels, coarsest: Some(inverse), condition: condition.max(last), contrast };
             };
             let restrict = prolong.transpose();
             let mut coarse = restrict.times_both(&a, &prolong);

@@ -35,6 +35,7 @@ pub struct Multigrid {
 /// Rounding the matrix to single precision changes its weakest mode by about this condition number times 6e-8.
 const SINGLE_CONDITION: f64 = 2e6;
 
+const THIN_CONTRAST: f64 = 1e3;
 /// Each level that is visited twice doubles the messages of all below it.
 const MOST_REVISITS: usize = 2;
 
@@ -42,11 +43,15 @@ impl Multigrid {
     pub fn new(block: &Block, scope: &Scope, setup: &Setup) -> Result<Self> {
         let strength = scope.real_or("strength", || if block.near_null.is_empty() { 0.4 } else { 0.05 });
         let hierarchy = Hierarchy::new(block, strength);
-        let safe = hierarchy.condition < SINGLE_CONDITION;
+        // The estimate does not see the rotations of a stiff inclusion, whose weakness follows the contrast.
+        let coupled = block.labels.is_some() || !block.near_null.is_empty();
+        let safe = hierarchy.condition < SINGLE_CONDITION && (!coupled || 10.0 * hierarchy.contrast < SINGLE_CONDITION);
         let precision = setup.precision.unwrap_or(if safe { Precision::Single } else { Precision::Double });
         let given = Kind::named(&scope.word("smoother"));
-        let (sweeps, coupled) = (scope.count_or("sweeps", || 1), block.labels.is_some() || !block.near_null.is_empty());
+        let sweeps = scope.count_or("sweeps", || 1);
 
+        // Rigid motions of a stiff inclusion are not locally constant, and are very sensitive to a changed entry.
+        let thin = !coupled && hierarchy.contrast < THIN_CONTRAST;
         let Hierarchy { levels, coarsest, .. } = hierarchy;
         let (mut sizes, mut names, mut entries) = (Vec::new(), Vec::new(), 0);
         let (finest, mut revisits) = (world::count(block.matrix.nnz()), 0);
@@ -54,8 +59,8 @@ impl Multigrid {
         for level in levels {
             let (kind, smoother) = match given {
                 Some(kind) => (kind, kind.build(&level.a, precision)?),
-                None if block.is_symmetric() => (Kind::GaussSeidel, smoother::thinned(&level.a, coupled, precision)),
-                None => smoother::first_that_converges(&level.a, coupled, precision)?,
+                None if block.is_symmetric() => (Kind::GaussSeidel, smoother::cheapest(&level.a, thin, precision)),
+                None => smoother::first_that_converges(&level.a, thin, precision)?,
             };
             sizes.push(world::count(level.a.rows()).to_string());
             names.extend((!names.contains(&kind.name())).then_some(kind.name()));

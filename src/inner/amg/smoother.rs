@@ -68,10 +68,10 @@ fn gauss_seidel(a: &Csr, diagonal: Diagonal, precision: Precision) -> Box<dyn Sm
     }
 }
 
-/// Gauss-Seidel without the negligible entries, which are more than half of a Galerkin product. The coarse matrices keep
-/// them, and row sums are kept, so smooth errors do not notice. Coupled components also need rotations, and keep more.
-pub fn thinned(a: &Csr, coupled: bool, precision: Precision) -> Box<dyn Smoother> {
-    gauss_seidel(a, Diagonal::Lumping(if coupled { 0.04 } else { 0.12 }), precision)
+/// Gauss-Seidel, if `thin` without the negligible entries, which are more than half of a Galerkin product. The coarse
+/// matrices keep them, and row sums are kept, so errors that are locally constant do not notice.
+pub fn cheapest(a: &Csr, thin: bool, precision: Precision) -> Box<dyn Smoother> {
+    gauss_seidel(a, Diagonal::Lumping(if thin { 0.12 } else { 0.0 }), precision)
 }
 
 /// For each row, the size up to which its entries sum to no more than `share` of the diagonal; none if few rows gain.
@@ -89,7 +89,7 @@ fn negligible_sizes(a: &Csr, diagonal: &[f64], share: f64) -> Option<Vec<f64>> {
 }
 
 /// The first smoother that shrinks a random error step after step, or else the sturdiest.
-pub fn first_that_converges(a: &Csr, coupled: bool, precision: Precision) -> Result<(Kind, Box<dyn Smoother>)> {
+pub fn first_that_converges(a: &Csr, thin: bool, precision: Precision) -> Result<(Kind, Box<dyn Smoother>)> {
     let (sizes, first) = (row_sizes(a), a.first_id());
     let natural = |i: usize| if sizes[i] > 0.0 { sizes[i].sqrt().recip() } else { 0.0 };
     let space = Space { global: false, weights: Some(&sizes) };
@@ -107,7 +107,7 @@ pub fn first_that_converges(a: &Csr, coupled: bool, precision: Precision) -> Res
         }
         Ok(true)
     };
-    let smoother = thinned(a, coupled, precision);
+    let smoother = cheapest(a, thin, precision);
     if converges(&*smoother)? {
         return Ok((Kind::GaussSeidel, smoother));
     }
@@ -137,8 +137,8 @@ impl<T: Real> GaussSeidel<T> {
         let (rows, schedule, mut diagonal) = (a.rows(), Schedule::coloured(&a.ptr, &a.idx), a.diagonal());
         let mut turn = schedule.turns();
         let cuts = match treatment {
-            Diagonal::Lumping(share) => negligible_sizes(a, &diagonal, share),
-            Diagonal::Dominant => None,
+            Diagonal::Lumping(share) if share > 0.0 => negligible_sizes(a, &diagonal, share),
+            _ => None,
         };
         let thin = cuts.map(|mut cuts| {
             cuts.resize(a.all_cols(), 0.0);
