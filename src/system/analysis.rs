@@ -4,6 +4,7 @@ use super::{Foreign, Input, fields};
 use crate::error::Result;
 use crate::kernel::{Operator, Panel, Space, memory, parallel, random, world};
 use crate::sparse::Csr;
+use crate::sparse::graph::sample;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -37,6 +38,8 @@ pub struct Analysis {
     pub weights: Vec<f64>,
     /// The geometric mean of the weights of each field's free rows.
     pub typical: [f64; 3],
+    /// For each field, a power of two that brings its columns to the size of its rows, where the two are far apart.
+    pub balance: [f64; 3],
     /// The sign of most diagonal entries of the first field.
     pub sign: f64,
     /// Whether the first field's block passes the cheap tests for being definite, as multigrid needs.
@@ -58,12 +61,26 @@ impl Analysis {
             Some(fields) => (memory::copied(fields), "given by the caller"),
             None => fields::detect(k, &diagonal, &coupled),
         };
-        let (weights, mut definite) = equilibrate(k, &diagonal, &fields, &coupled);
+        let balance = [1.0, imbalance(k, &fields), 1.0];
+        let (weights, mut definite) = equilibrate(k, &diagonal, &fields, &coupled, balance);
         let (all_weights, all_fields) = (k.with_ghosts(&weights), k.with_ghosts(&fields).into_owned());
         let usual = lower_quartile(&diagonal, |i| fields[i] == 0 && coupled[i]);
         let role = |i: usize| {
-            let (d, others) = (diagonal[i].abs(), k.row(i).filter(move |&(j, value)| j != i && value != 0.0));
-            let below = |bound: f64| others.clone().all(|(j, value)| value.abs() * all_weights[j] < bound * d.sqrt());
+            let d = diagonal[i].abs() * balance[fields[i] as usize];
+            let others = k.row(i).filter(move |&(j, value)| j != i && value != 0.0);
+            let size = |j: usize| all_weights[j] * balance[all_fields[j] as usize];
+            // Ruiz's weights can make a row look weakly coupled whose column is not.
+            let echo = |j: usize, value: f64| match !definite
+                && j < k.rows()
+                && fields[j] == fields[i]
+                && diagonal[j] != 0.0
+            {
+                true => (value / diagonal[i] * (k.get(j, i) / diagonal[j])).abs().sqrt(),
+                false => 0.0,
+            };
+            let below = |bound: f64| {
+                others.clone().all(|(j, value)| value.abs() * size(j) < bound * d.sqrt() && echo(j, value) < bound)
+            };
             // A constraint whose unknowns are all penalised takes its weight from the penalty, and so hides it.
             let peers = || others.clone().filter(|&(j, _)| all_fields[j] == fields[i]);
             let towers =
@@ -92,7 +109,7 @@ impl Analysis {
         let typical = [0, 1, 2].map(|field| (sums[3 + field] / sums[field].max(1.0)).round().exp2());
         definite &= sums[6] == 0.0 || sums[6] == sums[0];
         let sign = if 2.0 * sums[6] > sums[0] { -1.0 } else { 1.0 };
-        Ok(Self { fields, origin, roles, diagonal, weights, typical, sign, definite })
+        Ok(Self { fields, origin, roles, diagonal, weights, typical, balance, sign, definite })
     }
 
     /// Whether a numbering made for `other` still fits.
@@ -112,6 +129,21 @@ impl Analysis {
 /// ⌊log₂ |value|⌋ of a normal number.
 pub fn exponent(value: f64) -> i32 {
     (value.to_bits() >> 52 & 0x7ff) as i32 - 1023
+}
+
+/// About |B| / |Bᵀ| if the constraints and their multipliers are in unrelated units, and otherwise 1.
+fn imbalance(k: &Csr, fields: &[u8]) -> f64 {
+    let mut sums = [0.0; 2];
+    for i in sample(k.rows()).filter(|&i| fields[i] == 1) {
+        let mirrored = k.row(i).filter(|&(j, _)| j < k.rows() && fields[j] == 0 && k.get(j, i) != 0.0);
+        let (row, column) =
+            mirrored.fold((0.0, 0.0), |sum, (j, value)| (sum.0 + value.abs(), sum.1 + k.get(j, i).abs()));
+        if f64::is_normal(row / column) {
+            sums = [sums[0] + f64::log2(row / column), sums[1] + 1.0];
+        }
+    }
+    let [bits, count] = world::sums(sums);
+    if bits.abs() > 8.0 * count { (bits / count).round().exp2() } else { 1.0 }
 }
 
 /// A power of two near the lower quartile of the chosen `|values|`.
@@ -137,7 +169,7 @@ fn mean_diagonal(a: &dyn Operator, order: usize) -> Result<f64> {
 /// Weights that give the first field a unit diagonal and each constraint row a unit norm, and whether that worked.
 ///
 /// It fails where a diagonal entry is zero or too small for a definite block. Ruiz's iteration (2001) then takes over.
-fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8], coupled: &[bool]) -> (Vec<f64>, bool) {
+fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8], coupled: &[bool], balance: [f64; 3]) -> (Vec<f64>, bool) {
     let reciprocal = |size: f64| if size.is_normal() { (1.0 / size).clamp(1e-150, 1e150) } else { 0.0 };
     let mut weights =
         parallel::tabulate(k.rows(), |i| if fields[i] == 0 { reciprocal(diagonal[i].abs().sqrt()) } else { 0.0 });
@@ -151,7 +183,10 @@ fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8], coupled: &[bool]) -> (V
 
     let mut known = known;
     for field in [1, 2] {
-        let norm = |i: usize| k.row(i).map(|(j, value)| (value * known[j]).powi(2)).sum::<f64>() + diagonal[i].abs();
+        let norm = |i: usize| {
+            k.row(i).map(|(j, value)| (value * known[j]).powi(2)).sum::<f64>()
+                + diagonal[i].abs() * balance[field as usize]
+        };
         weights =
             parallel::tabulate(k.rows(), |i| if fields[i] == field { reciprocal(norm(i).sqrt()) } else { weights[i] });
         if !world::any(fields.contains(&2)) {

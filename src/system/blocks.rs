@@ -53,8 +53,8 @@ impl System {
 
         let mut parts: [[Option<Csr>; 3]; 3] = Default::default();
         for (f, g) in pairs().filter(|&(f, g)| f + g > 0 && sizes[f] > 0 && sizes[g] > 0) {
-            parts[f][g] =
-                Some(extract(layout.members(f), layout.members(g), layout.units[g])).filter(|part| !part.is_empty());
+            parts[f][g] = Some(extract(layout.members(f), layout.members(g), layout.column_units[g]))
+                .filter(|part| !part.is_empty());
         }
         let mut signs = [1.0; 3];
         for f in (1..3).filter(|&f| sizes[f] > 0) {
@@ -166,7 +166,7 @@ impl System {
         let place = positions(fields.len(), &rows);
         let picks =
             memory::collect(self.layout.members(field).iter().map(|&i| place[i as usize]).filter(|&k| k != NONE));
-        Ok(Some(matrix.select(&picks, &picks).scaled(self.layout.units[field].powi(2))))
+        Ok(Some(matrix.select(&picks, &picks).scaled(self.layout.units[field] * self.layout.column_units[field])))
     }
 
     /// The bytes that the blocks take on this rank.

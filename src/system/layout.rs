@@ -33,6 +33,8 @@ pub struct Layout {
     pub starts: [usize; 4],
     /// A power of two for each field that multiplies its rows and columns, to bring it within single precision.
     pub units: [f64; 3],
+    /// What the columns are multiplied by: the units, and [`Analysis::balance`].
+    pub column_units: [f64; 3],
     pub components: Components,
     /// Whether every node of the first field has all its components, one after another.
     pub by_node: bool,
@@ -69,7 +71,9 @@ impl Layout {
         let order = memory::collect(members.iter().flatten().copied());
         let [n, m, _] = members.map(|rows| rows.len());
         let (position, starts) = (positions(k.rows(), &order), [0, n, n + m, order.len()]);
-        Self { request, order, position, starts, units, components, by_node, renumbered }
+        let balanced = request.rearrange && request.fields == 2;
+        let column_units = [0, 1, 2].map(|field| units[field] * if balanced { analysis.balance[field] } else { 1.0 });
+        Self { request, order, position, starts, units, column_units, components, by_node, renumbered }
     }
 
     /// The caller's rows of one field.

@@ -93,7 +93,7 @@ impl NullSpace {
         }
         for vector in system.input.null_vectors.iter() {
             let layout = &system.layout;
-            let entry = |i: usize| vector[layout.order[i] as usize] / layout.units[layout.field_of(i)];
+            let entry = |i: usize| vector[layout.order[i] as usize] / layout.column_units[layout.field_of(i)];
             null.ignored += usize::from(!null.offer(system, &parallel::tabulate(system.rows(), entry))?);
         }
         Ok(null)

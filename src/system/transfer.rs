@@ -32,7 +32,8 @@ impl System {
         let (width, layout) = (x.width(), &*self.layout);
         x.fill_rows(|i, row| {
             let Some(unknown) = Some(layout.position[i]).filter(|&unknown| unknown != NONE) else { return };
-            let (source, unit) = (&values[unknown as usize * width..], layout.units[layout.field_of(unknown as usize)]);
+            let (source, unit) =
+                (&values[unknown as usize * width..], layout.column_units[layout.field_of(unknown as usize)]);
             for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
                 *slot += if factor == 0.0 { 0.0 } else { unit * value.to_f64() * factor };
             }
