@@ -8,6 +8,7 @@ pub mod guest;
 mod lanes;
 pub mod memory;
 mod operator;
+pub mod packing;
 mod panel;
 pub mod parallel;
 pub mod random;
@@ -19,6 +20,8 @@ pub mod simd;
 mod space;
 mod square;
 mod team;
+#[cfg(test)]
+mod tests;
 pub mod trapezoid;
 mod vector;
 pub mod world;

@@ -20,6 +20,7 @@ fn view(values: &[f64], width: usize) -> MatRef<'_, f64> {
 /// `y += factor · a b`, with `y` stored by rows.
 fn accumulate(y: &mut [f64], factor: f64, a: MatRef<f64>, b: MatRef<f64>) {
     let y = MatMut::from_row_major_slice_mut(y, a.nrows(), b.ncols());
+    super::packing::claim();
     matmul(y, Rectangular, Accum::Add, a, Rectangular, b, Rectangular, factor, Par::Seq);
 }
 

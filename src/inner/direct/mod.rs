@@ -48,6 +48,8 @@ pub struct Direct {
 const EXACT: f64 = 2e-13;
 const USABLE: f64 = 1e-9;
 const MOST_REFINEMENTS: usize = 3;
+/// About what an ordering holds while it runs.
+const ANALYSIS_BYTES_PER_ENTRY: usize = 100;
 
 /// What factoring `a` will cost if no pivot has to be delayed.
 pub fn estimate(a: &Csr, settings: &Settings) -> Result<Cost> {
@@ -55,6 +57,13 @@ pub fn estimate(a: &Csr, settings: &Settings) -> Result<Cost> {
 }
 
 pub fn factor(a: &Arc<Csr>, settings: &Settings) -> Result<Direct> {
+    if a.nnz() > settings.max_bytes / ANALYSIS_BYTES_PER_ENTRY {
+        let (order, allowed) = (a.rows(), settings.max_bytes as f64 / 1e6);
+        refuse!(
+            OutOfMemory,
+            "even ordering a matrix of order {order} needs more than the {allowed:.1} MB that are allowed"
+        );
+    }
     let symbolic = settings.cache.analyse(a, settings.ordering)?;
     let symmetric = a.is_symmetric();
     let attempts = [Pivoting::Diagonal, Pivoting::Threshold, Pivoting::Strict];

@@ -12,7 +12,7 @@ use super::front::{Front, Pivoting};
 use super::symbolic::Symbolic;
 use crate::error::{Result, refuse};
 use crate::kernel::trapezoid::Trapezoid;
-use crate::kernel::{memory, parallel};
+use crate::kernel::{memory, packing, parallel};
 use crate::sparse::{Csr, NONE};
 
 /// What a front leaves to its parent: the delayed rows and columns followed by its border.
@@ -120,8 +120,7 @@ impl Input<'_> {
         front.pivoting = self.pivoting;
         let (triangles, mut places) = (if front.symmetric() { 1 } else { 2 }, Vec::new());
         let mut branch = Branch::new(triangles, supernodes.iter().map(|&s| tree.entries(s as usize)).sum());
-        // The dense products allocate their packing buffers.
-        memory::ensure(32 << 20);
+        packing::claim();
         for &s in supernodes {
             let (children, s) = (waiting.remove(&s).unwrap_or_default(), s as usize);
             let delayed: usize = children.iter().map(|child| child.rows.len()).sum();
