@@ -67,7 +67,9 @@ impl Budget {
     ) -> Result<(usize, usize)> {
         let least = if method.panels_per_step == 0 { 0 } else { restart.unwrap_or(LEAST_RESTART) };
         loop {
-            let ([_, fixed, step], width) = (self.needs(method, batch), Panel::width_for(self.nrhs.clamp(1, batch)));
+            let ([wide, fixed, step], width) = (self.needs(method, batch), Panel::width_for(self.nrhs.clamp(1, batch)));
+            // A cap must also cover the copy of `b` in a solve in place, and spare buffers of other sizes.
+            let fixed = fixed + 2 * wide;
             let needed = fixed.saturating_add(least.saturating_mul(step));
             if needed <= self.allowed {
                 return Ok((batch, (self.allowed - fixed) / step));

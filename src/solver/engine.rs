@@ -26,6 +26,8 @@ pub struct Engine {
     max_bytes: usize,
     age: Age,
     searched: bool,
+    /// Whether a search has found null vectors, which each new session then needs too.
+    singular: bool,
     /// What happened since the report last took them.
     pub events: Vec<String>,
     pub setup_seconds: f64,
@@ -67,6 +69,7 @@ impl Engine {
             max_bytes: -world::max(-(max_bytes as f64)) as usize,
             age: Age::default(),
             searched: false,
+            singular: false,
             events: Vec::new(),
             setup_seconds: start.elapsed().as_secs_f64(),
         })
@@ -74,6 +77,11 @@ impl Engine {
 
     pub fn session(&self) -> &Session {
         self.session.as_ref().expect("prepared before use")
+    }
+
+    /// False after a rebuild that was cut short.
+    pub fn is_ready(&self) -> bool {
+        self.session.is_some()
     }
 
     fn means(&self) -> Means<'_> {
@@ -189,9 +197,11 @@ impl Engine {
             let attempt =
                 crate::kernel::guest::protect(|| Session::new(self.options.with_choices(&plan.options)?, self.means()));
             match attempt {
-                Ok(session) => {
+                Ok(mut session) => {
+                    self.singular = self.singular && singular::search(&mut session)? > 0;
                     context::release_spare();
-                    (self.session, self.plan, self.age, self.searched) = (Some(session), index, Age::default(), false);
+                    (self.session, self.plan, self.age, self.searched) =
+                        (Some(session), index, Age::default(), self.singular);
                     return Ok(());
                 }
                 Err(error) if matches!(error.status(), Status::OutOfMemory | Status::SetupFailed) => {
@@ -234,6 +244,7 @@ impl Engine {
             if tuned && !std::mem::replace(&mut engine.searched, true) {
                 let found = singular::search(engine.session.as_mut().expect("prepared before use"))?;
                 if found > 0 {
+                    engine.singular = true;
                     engine
                         .events
                         .push(format!("the iteration {trouble}, and a search found {found} more null vectors"));

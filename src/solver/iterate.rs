@@ -95,7 +95,15 @@ impl<'a> Iterate<'a> {
         Ok((r, norms))
     }
 
-    pub fn rounding(&self, model: &Model) -> Norms {
+    /// Recomputes `r`, the last residual, without the rounding errors of a large iterate.
+    pub fn precise_residual(&self, model: &Model, r: &mut Panel) -> Result<Norms> {
+        self.b.pack(&self.factors, &|_| true, r);
+        model.subtract_product_precisely(&self.x, r)?;
+        Ok(model.norms(r, &self.units))
+    }
+
+    pub fn rounding(&mut self, model: &Model) -> Norms {
+        self.settle(model);
         model.rounding(&self.x, &mut self.right_hand_side(), &self.units)
     }
 

@@ -221,13 +221,17 @@ impl State {
             }
             self.monitor.as_mut().map_or(Ok(()), |monitor| world::agree(guest::in_host(|| monitor(step, residual))))
         };
+        let mut stopped = false;
         while columns.len() < arrays.count {
-            let stopped = columns.iter().rev().take(64).any(|column: &Column| column.status() == Status::Stopped);
             let mut refuse_to_start = |_, _| Err(crate::Error::stop());
             arrays.batch(columns.len(), engine.session().batch, |b, x| {
                 let watcher: batch::Watcher = if stopped { &mut refuse_to_start } else { &mut watcher };
-                batch::solve(engine, criteria, b, x, watcher).map(|outcomes| columns.extend(outcomes))
+                stopped = batch::solve(engine, criteria, b, x, watcher, &mut columns)?;
+                Ok(())
             })?;
+            if !engine.is_ready() {
+                return Err(crate::Error::stop());
+            }
         }
 
         let session = engine.session();

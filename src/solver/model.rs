@@ -37,9 +37,14 @@ impl Model {
     pub fn new(input: Input, preset: bool) -> Result<Self> {
         let analysis = Arc::new(Analysis::new(&input)?);
         let Analysis { roles, diagonal, typical, fields, .. } = &*analysis;
-        let natural = parallel::tabulate(roles.len(), |i| match roles[i].is_prescribed() {
-            true => (1.0 / typical[fields[i] as usize] / diagonal[i].abs()).min(1e150),
-            false => analysis.weights[i],
+        let natural = parallel::tabulate(roles.len(), |i| {
+            let own = || (1.0 / typical[fields[i] as usize] / diagonal[i].abs()).min(1e150);
+            match roles[i] {
+                Role::Penalty | Role::Identity => own(),
+                // Without a preset, its share of `b` would stay in the second test's reference.
+                Role::Dominant if !preset => own().min(analysis.weights[i]),
+                Role::Dominant | Role::Free => analysis.weights[i],
+            }
         });
         let weights =
             parallel::tabulate(roles.len(), |i| if preset && roles[i].is_prescribed() { 0.0 } else { natural[i] });
@@ -88,22 +93,21 @@ impl Model {
 
     /// The norms of `r`. The plain ones are multiplied by `units` first, so that their squares stay in range.
     pub fn norms(&self, r: &Panel, units: &Scalars) -> Norms {
-        self.weigh(r, units, |weight| weight)
+        self.weigh(r, units, |i| self.weights[i])
     }
 
-    /// The equilibrated norms of the unknowns that are not prescribed.
+    /// The equilibrated norms of the unknowns that their own rows do not decide.
     pub fn sizes(&self, x: &Panel) -> Scalars {
-        self.weigh(x, &Scalars::ZERO, |weight| if weight > 0.0 { 1.0 / weight } else { 0.0 }).weighted
+        let natural = |i: usize| self.weights[i] * self.analysis.balance[self.analysis.fields[i] as usize];
+        self.weigh(x, &Scalars::ZERO, |i| if self.analysis.roles[i] == Role::Free { 1.0 / natural(i) } else { 0.0 })
+            .weighted
     }
 
-    fn weigh(&self, r: &Panel, units: &Scalars, factor: impl Fn(f64) -> f64 + Sync) -> Norms {
+    fn weigh(&self, r: &Panel, units: &Scalars, factor: impl Fn(usize) -> f64 + Sync) -> Norms {
         let (width, values) = (r.width(), r.values::<f64>());
         let parts = parallel::map_ranges(self.rows(), parallel::GRAIN, |rows| {
             let (mut plain, mut weighted) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
-            for (row, weight) in values[rows.start * width..]
-                .chunks_exact(width)
-                .zip(self.weights[rows].iter().map(|&weight| factor(weight)))
-            {
+            for (row, weight) in values[rows.start * width..].chunks_exact(width).zip(rows.map(&factor)) {
                 for (((r, unit), plain), weighted) in row.iter().zip(&units.0).zip(&mut plain).zip(&mut weighted) {
                     *plain += (r * unit) * (r * unit);
                     *weighted += (r * weight) * (r * weight);
@@ -119,17 +123,49 @@ impl Model {
 
     /// The norms of the error that rounding alone leaves in `b − K x`. On entry `r` holds `b`.
     pub fn rounding(&self, x: &Panel, r: &mut Panel, units: &Scalars) -> Norms {
-        let (k, width, hidden) = (&self.input.k, x.width(), self.callback.as_ref().map_or(0, |k| k.order));
-        let ghosts = k.halo.as_ref().map(|halo| halo.import(x, &mut || ()));
-        let (x, ghosts) = (x.values::<f64>(), ghosts.as_ref().map_or(&[][..], |ghosts| ghosts.values::<f64>()));
-        r.fill_rows(|i, row| {
+        let hidden = self.callback.as_ref().map_or(0, |k| k.order);
+        self.rewrite_rows(x, r, |i, row, unknowns| {
             row.iter_mut().for_each(|b| *b = b.abs());
-            for (j, value) in k.row(i).chain((i < hidden).then(|| (i, 4.0 * self.analysis.diagonal[i]))) {
-                let source = if j < k.cols { &x[j * width..] } else { &ghosts[(j - k.cols) * width..] };
-                row.iter_mut().zip(source).for_each(|(sum, x)| *sum += (value * x).abs());
+            for (j, value) in self.input.k.row(i).chain((i < hidden).then(|| (i, 4.0 * self.analysis.diagonal[i]))) {
+                row.iter_mut().zip(unknowns(j)).for_each(|(sum, x)| *sum += (value * x).abs());
             }
             row.iter_mut().for_each(|sum| *sum *= 4.0 * f64::EPSILON);
         });
         self.norms(r, units)
+    }
+
+    /// `r −= K x` as if in twice the precision (Ogita, Rump and Oishi 2005), unless K has a callback.
+    pub fn subtract_product_precisely(&self, x: &Panel, r: &mut Panel) -> Result<()> {
+        if self.callback.is_some() {
+            return self.subtract_product(x, r);
+        }
+        self.rewrite_rows(x, r, |i, row, unknowns| {
+            let lost = &mut [0.0; MAX_WIDTH][..row.len()];
+            for (j, value) in self.input.k.row(i) {
+                for ((sum, lost), x) in row.iter_mut().zip(&mut *lost).zip(unknowns(j)) {
+                    let term = -value * x;
+                    let (next, kept) = (*sum + term, (*sum + term) - *sum);
+                    *lost += (*sum - (next - kept)) + (term - kept) - value.mul_add(*x, term);
+                    *sum = next;
+                }
+            }
+            row.iter_mut().zip(lost).for_each(|(sum, lost)| *sum += *lost);
+        });
+        Ok(())
+    }
+
+    /// Calls `rewrite(i, row, unknowns)` on each row of `r`. `unknowns(j)` starts with the row of `x` for column `j` of K.
+    fn rewrite_rows(
+        &self,
+        x: &Panel,
+        r: &mut Panel,
+        rewrite: impl for<'a> Fn(usize, &mut [f64], &'a dyn Fn(usize) -> &'a [f64]) + Sync,
+    ) {
+        let (k, width) = (&self.input.k, x.width());
+        let ghosts = k.halo.as_ref().map(|halo| halo.import(x, &mut || ()));
+        let (x, ghosts) = (x.values::<f64>(), ghosts.as_ref().map_or(&[][..], |ghosts| ghosts.values::<f64>()));
+        r.fill_rows(|i, row| {
+            rewrite(i, row, &|j| if j < k.cols { &x[j * width..] } else { &ghosts[(j - k.cols) * width..] })
+        });
     }
 }

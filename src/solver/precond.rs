@@ -1,5 +1,6 @@
 //! The preconditioner handle.
 
+use std::cell::Cell;
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
 use super::columns::normaliser;
@@ -82,6 +83,31 @@ fn exclusive<T>(mutex: &Mutex<T>) -> Result<MutexGuard<'_, T>> {
     }
 }
 
+thread_local! {
+    /// How many preconditioners this thread holds locked. A callback that waited for one of them would wait for ever.
+    static HELD: Cell<usize> = const { Cell::new(0) };
+}
+
+struct Hold<'a>(MutexGuard<'a, State>);
+
+impl<'a> Hold<'a> {
+    /// Solvers on several threads may share a preconditioner, so they wait for a rebuild instead of being refused.
+    fn new(state: &'a Mutex<State>) -> Result<Self> {
+        let guard = match HELD.get() {
+            0 => state.lock().unwrap_or_else(std::sync::PoisonError::into_inner),
+            _ => exclusive(state)?,
+        };
+        HELD.set(HELD.get() + 1);
+        Ok(Self(guard))
+    }
+}
+
+impl Drop for Hold<'_> {
+    fn drop(&mut self) {
+        HELD.set(HELD.get() - 1);
+    }
+}
+
 impl Precond {
     fn with(rows: usize, state: State, context: Context) -> Self {
         Self { rows, state: Arc::new(Mutex::new(state)), context: Arc::new(Mutex::new(context)) }
@@ -118,8 +144,8 @@ impl Precond {
 
     /// The operator for the matrix as it is now. Call it inside a context.
     pub(super) fn current(&self) -> Result<Arc<dyn Operator>> {
-        // Solvers on several threads may share a preconditioner, so they wait for a rebuild instead of being refused.
-        let State { operator, recipe } = &mut *self.state.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let mut hold = Hold::new(&self.state)?;
+        let State { operator, recipe } = &mut *hold.0;
         if let Some(Recipe { matrix, options, cache, version }) = recipe {
             let input = matrix.input();
             if crate::kernel::world::any(Version::of(&input) != *version) && options.top().word("refresh") != "never" {

@@ -10,11 +10,17 @@ pub struct Column {
     status: Status,
     iterations: usize,
     residual: f64,
+    /// The relative residual of the equilibrated system, which explains a failure that the plain one does not.
+    equilibrated: f64,
 }
 
 impl Column {
     pub(super) fn new(status: Status, iterations: usize, residual: f64) -> Self {
-        Self { status, iterations, residual }
+        Self { status, iterations, residual, equilibrated: residual }
+    }
+
+    pub(super) fn with_equilibrated(self, equilibrated: f64) -> Self {
+        Self { equilibrated, ..self }
     }
 
     /// Whether it converged, and if not, why.
@@ -96,16 +102,20 @@ impl Report {
 
     /// Says why the status is not [`Status::Ok`]; empty if it is.
     pub fn message(&self) -> String {
-        let Some((number, &Column { status, iterations, residual })) = self.failures().next() else {
+        let Some((number, &Column { status, iterations, residual, equilibrated })) = self.failures().next() else {
             return String::new();
         };
-        let reached = format!("at a relative residual of {residual:.1e} after {iterations} steps");
+        let mut share = format!("{residual:.1e}");
+        if equilibrated > 100.0 * residual {
+            share += &format!(" ({equilibrated:.1e} once equilibrated)");
+        }
+        let reached = format!("at a relative residual of {share} after {iterations} steps");
         let cause = match status {
             Status::IterationLimit => format!("reached max_iter {reached}"),
             Status::Breakdown => format!("broke down {reached}"),
             Status::Stopped => format!("was stopped by a callback {reached}"),
             Status::Inconsistent => {
-                format!("is inconsistent: the matrix is singular, and {residual:.1e} of b lies outside its range")
+                format!("is inconsistent: the matrix is singular, and {share} of b lies outside its range")
             }
             Status::NotFinite => {
                 "is not finite: b holds a NaN or an infinity, or x is beyond the range of a double".into()

@@ -199,7 +199,8 @@ impl Session {
     /// Chooses the restart length, and narrows the batch if the work space would not fit otherwise.
     fn fit_memory(&mut self, top: &Scope, means: Means) -> Result<()> {
         let budget = Budget::new(means, self.system.bytes() + self.tally.bytes, self.precision);
-        let given = top.is_given("restart").then(|| top.count("restart")).flatten();
+        let given =
+            (self.method.panels_per_step > 0 && top.is_given("restart")).then(|| top.count("restart")).flatten();
         let room;
         (self.batch, room) = budget.fit(self.method, self.batch, given, !self.global || means.nrhs > MAX_WIDTH)?;
         if self.method.panels_per_step > 0 {

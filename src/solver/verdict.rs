@@ -18,6 +18,8 @@ const LENIENCE: f64 = 30.0;
 pub const MOST_ALLOWANCE: f64 = 30.0;
 /// The plain norm steers the iteration only within this factor of the equilibrated one; beyond it, it is mostly rounding.
 pub const MOST_EMPHASIS: f64 = 100.0;
+/// An iterate that outgrows the right-hand side by more has probably blown up, and says nothing about what is attainable.
+const MOST_GROWTH: f64 = 1e8;
 const MOST_STRIKES: usize = 3;
 
 #[derive(Clone, Debug)]
@@ -46,9 +48,12 @@ pub struct Verdict {
 pub struct Standing {
     pub residual: Pair,
     pub allowance: f64,
+    /// About the least equilibrated residual that rounding leaves.
+    floor: f64,
 }
 
-const UNKNOWN: Standing = Standing { residual: Pair { plain: f64::INFINITY, weighted: f64::INFINITY }, allowance: 1.0 };
+const UNKNOWN: Standing =
+    Standing { residual: Pair { plain: f64::INFINITY, weighted: f64::INFINITY }, allowance: 1.0, floor: 0.0 };
 
 impl Verdict {
     pub fn new(reference: Pair, tolerance: f64, noise: f64, safety: f64) -> Self {
@@ -78,13 +83,30 @@ impl Verdict {
         Pair { plain: self.tolerance * self.reference.plain, weighted }
     }
 
+    fn standing(&self, residual: Pair, size: f64) -> Standing {
+        let growth = size / self.reference.weighted;
+        let allowance = if growth > 1.0 { growth.min(MOST_ALLOWANCE) } else { 1.0 };
+        Standing {
+            residual,
+            allowance,
+            floor: f64::EPSILON * size.max(self.reference.weighted).min(MOST_GROWTH * self.reference.weighted),
+        }
+    }
+
+    /// Whether a residual that is about to be accepted may be small by an accident of rounding. `growth` is the
+    /// equilibrated iterate over the equilibrated right-hand side.
+    pub fn is_doubtful(&self, residual: Pair, growth: f64) -> bool {
+        let most = MOST_ALLOWANCE * self.tolerance;
+        f64::EPSILON * growth > most && residual.weighted <= LENIENCE * most * self.reference.weighted
+    }
+
     pub fn passes(&self) -> bool {
         let (now, target) = (self.now.residual, self.target(self.now));
         now.plain <= target.plain && now.weighted <= target.weighted
     }
 
     /// One number for both tests: the larger relative residual.
-    fn merit(&self, Standing { residual, allowance }: Standing) -> f64 {
+    fn merit(&self, Standing { residual, allowance, .. }: Standing) -> f64 {
         let weighted = residual.weighted / self.reference.weighted.max(self.noise).max(f64::MIN_POSITIVE);
         (weighted / allowance).max((residual.plain / self.reference.plain).min(MOST_EMPHASIS * weighted))
     }
@@ -96,8 +118,7 @@ impl Verdict {
     /// Takes the norms of the residual and the equilibrated norm of the iterate after a run that ended in `progress`, or
     /// before any. Says whether this iterate is the best so far.
     pub fn observe(&mut self, residual: Pair, size: f64, progress: Option<Progress>) -> bool {
-        let growth = size / self.reference.weighted;
-        self.now = Standing { residual, allowance: if growth > 1.0 { growth.min(MOST_ALLOWANCE) } else { 1.0 } };
+        self.now = self.standing(residual, size);
         let finite = residual.weighted.is_finite() && !residual.plain.is_nan();
         self.gain = self.relative() / self.lowest;
         let (enough, strikes) = match progress {
@@ -127,7 +148,12 @@ impl Verdict {
 
     /// The reduction to ask of the next run.
     pub fn goal(&self) -> f64 {
-        self.safety * self.shortfall()
+        (self.safety * self.shortfall()).max((0.1 * self.now.floor / self.now.residual.weighted).min(0.1))
+    }
+
+    /// Whether another preconditioner would gain little, as the residual is nearly all rounding.
+    pub fn is_near_floor(&self) -> bool {
+        self.now.residual.weighted <= (100.0 * self.now.floor).min(1e-5 * self.reference.weighted)
     }
 
     pub fn is_stuck(&self) -> bool {
@@ -142,6 +168,11 @@ impl Verdict {
     /// Starts counting again, as with another preconditioner.
     pub fn pardon(&mut self) {
         (self.strikes, self.lowest, self.gain) = (0, f64::INFINITY, 0.0);
+    }
+
+    /// Whether the saved iterate is far larger than the right-hand side.
+    pub fn is_large(&self) -> bool {
+        self.saved.allowance >= MOST_ALLOWANCE
     }
 
     pub fn forget_iterate(&mut self) {
