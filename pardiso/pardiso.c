@@ -1,5 +1,6 @@
 /* The calls of Intel MKL's PARDISO for real matrices, answered by libsaddle. docs/migrating.md lists the differences.
  * SPDX-License-Identifier: MIT OR Apache-2.0 */
+#include <float.h>
 #include <saddle.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -12,8 +13,10 @@ enum { INCONSISTENT_INPUT = -1, NO_MEMORY = -2, NUMERICAL_PROBLEM = -4, INTERNAL
 enum { ANALYSE = 1, FACTOR = 2, SOLVE = 3, RELEASE_FACTOR = 0, RELEASE_ALL = -1 };
 
 static const char *const STRICT = "precond=direct refresh=always rtol=1e-12";
-/* For a matrix so ill-conditioned that rounding alone keeps the residual above the first aim. */
-static const char *const LENIENT = "precond=direct refresh=always rtol=1e-9";
+/* These only judge an answer that missed the first aim, the second if it is as good as double precision allows. */
+#define JUDGE "precond=none guess=given restart=1 max_iter=6 "
+static const char *const LENIENT = JUDGE "rtol=1e-9", *const BACKWARD_STABLE = JUDGE "rtol=1e-5";
+static const double ROUNDING = 64 * DBL_EPSILON;
 
 /* One of the `maxfct` matrices. */
 typedef struct {
@@ -136,8 +139,12 @@ static uint64_t digest(const call *c, int32_t flags) {
     return hash;
 }
 
+static int32_t flags_of(const call *c) {
+    return (c->IPARM(35) ? 0 : SADDLE_ONE_BASED) | (is_symmetric(c->mtype) ? SADDLE_SYMMETRIC : 0);
+}
+
 static saddle_status factor(slot *s, const call *c) {
-    const int32_t flags = (c->IPARM(35) ? 0 : SADDLE_ONE_BASED) | (is_symmetric(c->mtype) ? SADDLE_SYMMETRIC : 0);
+    const int32_t flags = flags_of(c);
     const uint64_t pattern = digest(c, flags);
     saddle_status status;
     if (s->solver && pattern && pattern == s->pattern) {
@@ -155,9 +162,47 @@ static saddle_status factor(slot *s, const call *c) {
     return status;
 }
 
-static saddle_status solve_into(double *x, const slot *s, const call *c) {
-    const bool transposed = c->IPARM(12) != 0 && !is_symmetric(c->mtype);
-    return (transposed ? saddle_solver_solve_transposed : saddle_solver_solve)(s->solver, c->nrhs, c->b, c->n, x, c->n);
+static bool is_transposed(const call *c) { return c->IPARM(12) != 0 && !is_symmetric(c->mtype); }
+
+static saddle_status solve_into(double *x, saddle_solver *solver, const call *c) {
+    return (is_transposed(c) ? saddle_solver_solve_transposed : saddle_solver_solve)(solver, c->nrhs, c->b, c->n, x, c->n);
+}
+
+static double magnitude(double value) { return value < 0 ? -value : value; }
+
+/* Whether each row's residual is within rounding of |b| + (the row's 1-norm) max|x|, in every column. */
+static bool is_backward_stable(const double *x, const slot *s, const call *c) {
+    if (!c->a || digest(c, flags_of(c)) != s->pattern) return false;
+    const int64_t base = flags_of(c) & SADDLE_ONE_BASED;
+    struct { double product, norm; } *rows = malloc((size_t)c->n * sizeof *rows);
+    bool stable = rows != NULL;
+    for (const double *b = c->b; stable && b < c->b + c->n * c->nrhs; b += c->n, x += c->n) {
+        double largest = 0;
+        memset(rows, 0, (size_t)c->n * sizeof *rows);
+        for (int64_t i = 0; i < c->n; i++) {
+            if (magnitude(x[i]) > largest) largest = magnitude(x[i]);
+            for (int64_t k = item(c->ia, c->wide, i) - base; k < item(c->ia, c->wide, i + 1) - base; k++) {
+                const int64_t j = item(c->ja, c->wide, k) - base;
+                const double size = magnitude(c->a[k]);
+                if (!is_transposed(c)) rows[i].product += c->a[k] * x[j], rows[i].norm += size;
+                if (is_transposed(c) || (is_symmetric(c->mtype) && j != i))
+                    rows[j].product += c->a[k] * x[i], rows[j].norm += size;
+            }
+        }
+        for (int64_t i = 0; i < c->n; i++)
+            stable &= magnitude(b[i] - rows[i].product) <= ROUNDING * (magnitude(b[i]) + rows[i].norm * largest);
+    }
+    free(rows);
+    return stable;
+}
+
+/* Judges the best iterate of a solve that stagnated. The library's own test does it, which no penalty can fool. */
+static saddle_status reconsider(double *x, const slot *s, const call *c) {
+    saddle_solver *judge = NULL;
+    saddle_status status = saddle_solver_create(s->matrix, is_backward_stable(x, s, c) ? BACKWARD_STABLE : LENIENT, &judge);
+    if (status == SADDLE_OK) status = solve_into(x, judge, c);
+    saddle_solver_free(judge);
+    return status;
 }
 
 static int solve(slot *s, call *c) {
@@ -173,14 +218,8 @@ static int solve(slot *s, call *c) {
         saddle_set_last_error("no memory for a copy of the solution");
         return NO_MEMORY;
     }
-    saddle_status status = solve_into(x, s, c);
-    saddle_solver *lenient;
-    if (status == SADDLE_STAGNATED && saddle_solver_create(s->matrix, LENIENT, &lenient) == SADDLE_OK) {
-        saddle_solver_free(s->solver);
-        s->solver = lenient;
-        s->pattern = 0; /* so that the next values get the strict solver again */
-        status = solve_into(x, s, c);
-    }
+    saddle_status status = solve_into(x, s->solver, c);
+    if (status == SADDLE_STAGNATED) status = reconsider(x, s, c);
     if (in_place && status == SADDLE_OK) memcpy(c->b, x, bytes);
     if (in_place) free(x);
 

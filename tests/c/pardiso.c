@@ -93,10 +93,38 @@ static void no_solution_is_an_error_and_keeps_b(void) {
     CHECK(run(13, &singular) == -4 && b[0] == 1 && b[3] == 2);
 }
 
+/* The square of the second difference, whose condition number is near order^4 / 6, and a load of ones. */
+static int32_t beam(int32_t order, int32_t type, int32_t transposed, double *middle) {
+    enum { MOST = 5000 };
+    static int32_t ia[MOST + 1], ja[5 * MOST];
+    static double a[5 * MOST], loads[MOST], shape[MOST];
+    const int32_t one = 1, phase = 13, quiet = 0;
+    int32_t count = 0, error;
+    start(type);
+    IPARM(12) = transposed, IPARM(35) = 1;
+    for (int32_t i = 0; i < order; ia[++i] = count) {
+        const double stencil[] = {1, -4, i == 0 || i == order - 1 ? 5 : 6, -4, 1};
+        loads[i] = 1;
+        for (int32_t j = type == 11 ? i - 2 : i; j <= i + 2; j++)
+            if (j >= 0 && j < order) ja[count] = j, a[count++] = stencil[j - i + 2];
+    }
+    pardiso(pt, &one, &one, &type, &phase, &order, a, ia, ja, NULL, &one, iparm, &quiet, loads, shape, &error);
+    const double span = order + 1;
+    *middle = shape[order / 2] / (5 * span * span * span * span / 384);
+    return error;
+}
+
+static void a_backward_stable_answer_will_do_while_its_residual_is_small(void) {
+    double middle;
+    for (int i = 0; i < 3; i++) CHECK(beam(301, i ? 11 : 2, i == 2, &middle) == 0 && middle > 0.9999 && middle < 1.0001);
+    CHECK(beam(5000, 2, 0, &middle) == -4);
+}
+
 int main(void) {
     phases_and_two_factors();
     types_bases_and_defaults();
     what_cannot_be_honoured();
     no_solution_is_an_error_and_keeps_b();
+    a_backward_stable_answer_will_do_while_its_residual_is_small();
     return run(-1, NULL);
 }
