@@ -123,3 +123,58 @@ pub fn parse(text: &str, source: &str) -> Result<Vec<Setting>> {
     }
     Ok(settings)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(text: &str) -> String {
+        match parse(text, "") {
+            Ok(settings) => settings.iter().map(|s| format!("{}={};", s.key, s.value)).collect(),
+            Err(error) => error.to_string(),
+        }
+    }
+
+    #[test]
+    fn words_come_in_any_case_and_the_last_wins() {
+        assert_eq!(read(" ,\t\n"), "");
+        assert_eq!(read("RTOL = 1D-3,Method=CG\nrtol=.5"), "method=cg;rtol=.5;");
+        assert_eq!(read("dump='A b,c' precond.s.precond.drop=auto"), "dump=A b,c;precond.s.precond.drop=auto;");
+    }
+
+    #[test]
+    fn numbers_and_sizes() {
+        assert_eq!(["1d-2", "nan", "inf", "1e999"].map(real), [Some(0.01), None, None, None]);
+        assert_eq!(["1e3", "1.5", "-1"].map(count), [Some(1000), None, None]);
+        assert_eq!(
+            ["1.5k", "2mib", "1gb", "0", "k"].map(bytes),
+            [Some(1536), Some(2 << 20), Some(1 << 30), None, None]
+        );
+    }
+
+    #[test]
+    fn a_refusal_names_the_fault() {
+        let deep = format!("precond.a{}=cg", ".precond".repeat(6));
+        let cases = [
+            ("rtoll=1", "the nearest key is rtol"),
+            ("schur=lsc", "the nearest key is precond.schur"),
+            (".rtol=1", "unknown option"),
+            ("method=gmers", "the nearest is gmres"),
+            ("rtol=2", "from 0 to 1"),
+            ("rtol=auto", "from 0 to 1"),
+            ("threads=0", "from 1 to 1024"),
+            ("rtol", "has no value"),
+            ("dump=\"é", "closing quote"),
+            (&deep, "too deeply"),
+        ];
+        cases.into_iter().for_each(|(text, cause)| assert!(read(text).contains(cause), "{text}: {}", read(text)));
+    }
+
+    #[test]
+    fn every_default_is_a_valid_value() {
+        for key in KEYS.iter().filter(|key| !key.default.is_empty()) {
+            let prefix = ["", "precond", "precond.a"].into_iter().find(|prefix| levels(prefix).contains(&key.level));
+            check(&join(prefix.unwrap(), key.name), key.default, "").unwrap();
+        }
+    }
+}

@@ -241,3 +241,58 @@ impl Csr {
         joined
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::random::noise;
+
+    /// Small whole numbers, so that sums are exact, and some empty rows.
+    fn sample(seed: u64, rows: usize, cols: usize) -> Csr {
+        let entry = move |i: usize, j: usize| (4.0 * noise(seed, (i * cols + j) as u64).powi(7)).round();
+        Csr::from_rows(rows, cols, |i| {
+            (0..cols).map(move |j| (j, entry(i, j))).filter(move |e| e.1 != 0.0 && i % 7 != 3)
+        })
+    }
+
+    #[track_caller]
+    fn expect(a: &Csr, shape: (usize, usize), entry: impl Fn(usize, usize) -> f64) {
+        assert_eq!((a.rows(), a.cols), shape);
+        for i in 0..a.rows() {
+            (0..a.cols).for_each(|j| assert_eq!(a.get(i, j), entry(i, j), "row {i}, column {j}"));
+        }
+    }
+
+    #[test]
+    fn products_match_dense_ones() {
+        let (a, b, c) = (sample(1, 23, 31), sample(2, 31, 17), sample(3, 17, 9));
+        expect(&a.times(&b), (23, 17), |i, j| (0..31).map(|k| a.get(i, k) * b.get(k, j)).sum());
+        let weighted = a.times_weighted(|k| k as f64, &b);
+        expect(&weighted, (23, 17), |i, j| (0..31).map(|k| a.get(i, k) * k as f64 * b.get(k, j)).sum());
+        let whole = a.times(&b).times(&c);
+        expect(&a.times_both(&b, &c), (23, 9), |i, j| whole.get(i, j));
+        expect(&Csr::zero(3, 0).times(&Csr::zero(0, 2)), (3, 2), |_, _| 0.0);
+    }
+
+    #[test]
+    fn sums_scalings_and_rearrangements() {
+        let (a, b) = (sample(1, 20, 20), sample(2, 20, 20));
+        let ramp: Vec<f64> = (0..20).map(f64::from).collect();
+        expect(&a.transpose(), (20, 20), |i, j| a.get(j, i));
+        expect(&a.plus(-2.0, &b), (20, 20), |i, j| a.get(i, j) - 2.0 * b.get(i, j));
+        expect(&a.shifted(3.0), (20, 20), |i, j| a.get(i, j) + 3.0 * f64::from(i == j));
+        expect(&a.clone().rows_scaled(&ramp).columns_scaled(&ramp), (20, 20), |i, j| a.get(i, j) * (i * j) as f64);
+        let (rows, columns) = ([9, 3, 0], [19, 2, 11, 4, 5, 8]);
+        expect(&a.select(&rows, &columns), (3, 6), |i, j| a.get(rows[i] as usize, columns[j] as usize));
+        let joined = Csr::from_blocks(&[&[None, Some(&a)], &[Some(&b), None]]);
+        expect(&joined, (40, 40), |i, j| f64::from(i / 20 != j / 20) * [&a, &b][i / 20].get(i % 20, j % 20));
+    }
+
+    #[test]
+    fn symmetry_and_mirror_images() {
+        let (a, b) = (sample(1, 20, 20).shifted(9.0), sample(2, 8, 20));
+        assert!(!a.is_symmetric() && a.plus(1.0, &a.transpose()).is_symmetric());
+        let signs = [1.0, -1.0, 1.001].map(|factor| b.mirror_sign(&b.transpose().scaled(factor)));
+        assert_eq!(signs, [Some(1.0), Some(-1.0), None]);
+    }
+}

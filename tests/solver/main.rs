@@ -1,0 +1,15 @@
+//! The solver as its callers meet it: awkward matrices, awkward columns, changing values and a delicate host.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod callbacks;
+mod case;
+mod columns;
+mod guest;
+mod honesty;
+mod matrices;
+mod properties;
+mod report;
+mod singular;
+mod steps;
