@@ -21,7 +21,7 @@ module saddle
       saddle_solver_inner_iterations, saddle_solver_columns, saddle_solver_history, saddle_solver_seconds, &
       saddle_solver_report, saddle_solver_free, saddle_solve_csr, saddle_array_shape, saddle_array_read, &
       saddle_array_write, saddle_last_error, saddle_set_last_error, saddle_status_text, saddle_version, &
-      saddle_solve_kronecker
+      saddle_solve_kronecker, saddle_matrix_from_csr_mpi
 
   integer, parameter, public :: SADDLE_ONE_BASED = 1
   integer, parameter, public :: SADDLE_SYMMETRIC = 2
@@ -82,6 +82,9 @@ module saddle
 
   interface saddle_matrix_from_csr
     module procedure from_csr_32, from_csr_64
+  end interface
+  interface saddle_matrix_from_csr_mpi
+    module procedure from_csr_mpi_32, from_csr_mpi_64
   end interface
   interface saddle_matrix_from_csc
     module procedure from_csc_32, from_csc_64
@@ -159,6 +162,15 @@ module saddle
       integer(i8), intent(in) :: row_ptr(*), col_idx(*)
       real(dp), intent(in) :: values(*)
       integer(i4), value :: flags
+      type(c_ptr), intent(out) :: out
+    end function
+    integer(i4) function c_matrix_from_csr_mpi(comm, local_rows, row_ptr, global_col, values, flags, out) &
+        bind(C, name="saddle_matrix_from_csr_mpi")
+      import
+      integer(i4), value :: comm, flags
+      integer(i8), value :: local_rows
+      integer(i8), intent(in) :: row_ptr(*), global_col(*)
+      real(dp), intent(in) :: values(*)
       type(c_ptr), intent(out) :: out
     end function
     integer(i4) function c_matrix_from_csc(rows, cols, col_ptr, row_idx, values, flags, out) &
@@ -460,6 +472,35 @@ contains
     real(dp), intent(in) :: values(*)
     type(saddle_matrix), intent(out) :: k
     status = c_matrix_from_csr64(wide(rows), wide(cols), row_ptr, col_idx, values, narrow(flags), k%ptr)
+  end function
+
+  integer(i4) function from_csr_mpi_32(comm, local_rows, row_ptr, global_col, values, flags, k) result(status)
+    class(*), intent(in) :: comm, local_rows, flags
+    integer(i4), intent(in) :: row_ptr(*), global_col(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    integer(i8), allocatable :: starts(:), columns(:)
+    integer(i8) :: rows, entries
+    rows = wide(local_rows)
+    entries = 0
+    allocate (starts(merge(rows + 1, 0_i8, rows > 0 .and. rows < huge(status))))
+    starts(:) = row_ptr(:size(starts))
+    ! Pointers that are out of order are refused before any column is read.
+    if (size(starts) > 0) then
+      if (starts(1) == iand(wide(flags), 1_i8) .and. all(starts(2:) >= starts(:rows))) &
+          entries = starts(rows + 1) - starts(1)
+    end if
+    allocate (columns(entries))
+    columns(:) = global_col(:entries)
+    status = from_csr_mpi_64(comm, local_rows, starts, columns, values, flags, k)
+  end function
+
+  integer(i4) function from_csr_mpi_64(comm, local_rows, row_ptr, global_col, values, flags, k) result(status)
+    class(*), intent(in) :: comm, local_rows, flags
+    integer(i8), intent(in) :: row_ptr(*), global_col(*)
+    real(dp), intent(in) :: values(*)
+    type(saddle_matrix), intent(out) :: k
+    status = c_matrix_from_csr_mpi(narrow(comm), wide(local_rows), row_ptr, global_col, values, narrow(flags), k%ptr)
   end function
 
   integer(i4) function from_csc_32(rows, cols, col_ptr, row_idx, values, flags, k) result(status)
@@ -947,9 +988,11 @@ contains
     integer(i8), intent(in) :: from(:), to(:)
     real(dp), intent(in), target :: input(*)
     real(dp), intent(inout), target :: output(*)
-    status = same_columns(product(from(2:)), product(to(2:)))
-    if (status /= SADDLE_OK) return
-    status = operation(handle, product(from(2:)), c_loc(input), from(1), c_loc(output), to(1))
+    integer(i8) :: nrhs
+    ! Shapes that do not match still make the call, to be refused, so that no other rank is left waiting.
+    nrhs = merge(product(from(2:)), -1_i8, product(from(2:)) == product(to(2:)))
+    status = operation(handle, nrhs, c_loc(input), from(1), c_loc(output), to(1))
+    if (nrhs < 0) status = same_columns(product(from(2:)), product(to(2:)))
   end function
 
   integer(i4) function overwrite(handle, nrhs, b, ldb) result(status)

@@ -200,6 +200,22 @@ saddle_status saddle_matrix_from_csr64(int64_t rows,
                                        saddle_matrix **out);
 
 /**
+ * Copies this rank's rows of a square matrix that is spread over MPI ranks. It needs libsaddle_mpi.
+ *
+ * Every rank of the communicator calls it. From C, pass `MPI_Comm_c2f(comm)`. Ranks own consecutive rows in rank
+ * order, and may own none. `row_ptr` has `local_rows + 1` items and counts this rank's entries; `global_col` counts the
+ * rows of all ranks. `flags` is as for `saddle_matrix_from_csr`. Later calls take this rank's rows of every array, and
+ * those that change the matrix or compute with it are collective too.
+ */
+saddle_status saddle_matrix_from_csr_mpi(int32_t fortran_comm,
+                                         int64_t local_rows,
+                                         const int64_t *row_ptr,
+                                         const int64_t *global_col,
+                                         const double *values,
+                                         int32_t flags,
+                                         saddle_matrix **out);
+
+/**
  * Copies compressed sparse columns, as `saddle_matrix_from_csr` does rows. `col_ptr` has `cols + 1` items.
  */
 saddle_status saddle_matrix_from_csc(int32_t rows,

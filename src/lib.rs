@@ -11,6 +11,8 @@ mod precond;
 mod solver;
 mod sparse;
 mod system;
+#[cfg(test)]
+mod tests_on_ranks;
 
 pub use error::{Error, Status};
 pub use matrix::Matrix;

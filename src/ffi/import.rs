@@ -1,9 +1,10 @@
 //! Matrices from the caller's arrays, with 32- and 64-bit indices.
 
 use super::matrix::{create_matrix, saddle_matrix};
-use super::pointers::{array, count};
+use super::pointers::{array, count, create_together};
 use super::status::saddle_status;
 use crate::error::Result;
+use crate::kernel::Ranks;
 use crate::sparse::import::{dimension, element_values};
 use crate::{Flags, Index, Matrix};
 
@@ -116,6 +117,39 @@ pub unsafe extern "C" fn saddle_matrix_from_csr64(
 ) -> saddle_status {
     // SAFETY: the header's contract.
     unsafe { create_matrix(out, || csr(rows, cols, row_ptr, col_idx, values, flags)) }
+}
+
+/// Copies this rank's rows of a square matrix that is spread over MPI ranks. It needs libsaddle_mpi.
+///
+/// Every rank of the communicator calls it. From C, pass `MPI_Comm_c2f(comm)`. Ranks own consecutive rows in rank
+/// order, and may own none. `row_ptr` has `local_rows + 1` items and counts this rank's entries; `global_col` counts the
+/// rows of all ranks. `flags` is as for `saddle_matrix_from_csr`. Later calls take this rank's rows of every array, and
+/// those that change the matrix or compute with it are collective too.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn saddle_matrix_from_csr_mpi(
+    fortran_comm: i32,
+    local_rows: i64,
+    row_ptr: *const i64,
+    global_col: *const i64,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut saddle_matrix,
+) -> saddle_status {
+    // SAFETY: the header's contract.
+    unsafe {
+        create_together(out, |room| {
+            let (ranks, flags) = (Ranks::from_fortran(fortran_comm)?, Flags::from_bits(flags));
+            let base = flags.numbering().base as i64;
+            let (rows, arrays) = ranks.together(|| {
+                let rows = room.and(dimension("local_rows", local_rows))?;
+                // A rank without rows need not have any array.
+                let row_ptr = if rows == 0 { &raw const base } else { row_ptr };
+                let (row_ptr, global_col) = compressed(rows, ("row_ptr", row_ptr), ("global_col", global_col), flags)?;
+                Ok((rows, (row_ptr, global_col, array("values", values, global_col.len())?)))
+            })?;
+            Matrix::from_csr_on(ranks, rows, arrays, flags).map(saddle_matrix)
+        })
+    }
 }
 
 /// Copies compressed sparse columns, as `saddle_matrix_from_csr` does rows. `col_ptr` has `cols + 1` items.

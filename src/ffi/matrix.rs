@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_void};
 
 use super::callback::{operator, saddle_apply_fn};
 use super::guard::{guard, guard_count};
-use super::pointers::{self, Transfer, array, columns, create, free, handle, text};
+use super::pointers::{self, Transfer, array, columns, create, create_together, free, handle, text};
 use super::status::saddle_status;
 use crate::Matrix;
 use crate::error::Result;
@@ -12,7 +12,7 @@ use crate::kernel::memory;
 use crate::sparse::import::dimension;
 
 /// A sparse matrix, with what the caller knows about it. Several threads may use one at once.
-pub struct saddle_matrix(Matrix);
+pub struct saddle_matrix(pub Matrix);
 
 pub unsafe fn matrix(name: &str, k: *const saddle_matrix) -> Result<Matrix> {
     // SAFETY: passed on.
@@ -22,6 +22,22 @@ pub unsafe fn matrix(name: &str, k: *const saddle_matrix) -> Result<Matrix> {
 pub unsafe fn create_matrix(out: *mut *mut saddle_matrix, make: impl FnOnce() -> Result<Matrix>) -> saddle_status {
     // SAFETY: passed on.
     unsafe { create(out, || make().map(saddle_matrix)) }
+}
+
+/// The whole of an entry point that makes a handle from a matrix and options.
+pub unsafe fn create_from<T>(
+    k: *const saddle_matrix,
+    options: *const c_char,
+    out: *mut *mut T,
+    make: impl FnOnce(&Matrix, &str) -> Result<T>,
+) -> saddle_status {
+    // SAFETY: passed on.
+    unsafe {
+        create_together(out, |room| {
+            let k = matrix("k", k)?;
+            make(&k, k.ranks().together(|| room.and_then(|()| text("options", options)))?)
+        })
+    }
 }
 
 /// Builds [A B'; sign*B -sign*C], with `sign` 1 or -1, and sets its fields.
@@ -89,7 +105,10 @@ pub unsafe extern "C" fn saddle_matrix_from_callback(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn saddle_matrix_set_values(k: *mut saddle_matrix, values: *const f64) -> saddle_status {
     // SAFETY: the header's contract.
-    guard(|| unsafe { matrix("k", k).and_then(|k| k.set_values(array("values", values, k.value_count()?)?)) })
+    guard(|| unsafe {
+        let k = matrix("k", k)?;
+        k.set_values(k.ranks().together(|| array("values", values, k.value_count()?))?)
+    })
 }
 
 /// Says which field each row belongs to, in place of detection: 0 for the primary unknowns, 1 for the multipliers,
@@ -109,7 +128,10 @@ pub unsafe extern "C" fn saddle_matrix_set_fields64(k: *mut saddle_matrix, field
 
 unsafe fn set_fields(k: *mut saddle_matrix, field_of_row: *const impl crate::Index) -> saddle_status {
     // SAFETY: passed on.
-    guard(|| unsafe { matrix("k", k).and_then(|k| k.set_fields(array("field_of_row", field_of_row, k.rows())?)) })
+    guard(|| unsafe {
+        let k = matrix("k", k)?;
+        k.set_fields(k.ranks().together(|| array("field_of_row", field_of_row, k.rows()))?)
+    })
 }
 
 /// Links a square matrix that preconditioners may use. New values in `other` are seen by the next solve.
@@ -124,7 +146,11 @@ pub unsafe extern "C" fn saddle_matrix_attach(
     other: *const saddle_matrix,
 ) -> saddle_status {
     // SAFETY: the header's contract.
-    guard(|| unsafe { matrix("k", k)?.attach(text("role", role)?, &matrix("other", other)?) })
+    guard(|| unsafe {
+        let k = matrix("k", k)?;
+        let (role, other) = k.ranks().together(|| Ok((text("role", role)?, matrix("other", other)?)))?;
+        k.attach(role, &other)
+    })
 }
 
 /// Gives `count` vectors that `k` maps to zero, such as a constant pressure. They replace those given before.
@@ -160,8 +186,9 @@ unsafe fn set_vectors(
 ) -> saddle_status {
     // SAFETY: passed on.
     guard(|| unsafe {
-        let (k, count) = (matrix("k", k)?, pointers::count("count", count)?);
-        let (v, ldv) = columns("v", k.rows(), count, v, ldv)?;
+        let k = matrix("k", k)?;
+        let count = k.ranks().together(|| pointers::count("count", count))?;
+        let (v, ldv) = k.ranks().together(|| columns("v", k.rows(), count, v, ldv))?;
         set(&k, count, v, ldv)
     })
 }
@@ -194,8 +221,8 @@ pub unsafe extern "C" fn saddle_matrix_multiply(
     guard(|| unsafe {
         let k = matrix("k", k)?;
         let Transfer { nrhs, input, output, ld } =
-            Transfer::new(nrhs, ("x", k.cols(), x, ldx), ("y", k.rows(), y, ldy))?;
-        let (x, ldx) = input.unwrap_or_else(|| (memory::copied(output).into(), ld));
+            k.ranks().together(|| Transfer::new(nrhs, ("x", k.cols(), x, ldx), ("y", k.rows(), y, ldy)))?;
+        let (x, ldx) = k.ranks().together(|| Ok(input.unwrap_or_else(|| (memory::copied(output).into(), ld))))?;
         k.multiply(nrhs, &x, ldx, output, ld)
     })
 }

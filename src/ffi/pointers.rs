@@ -145,9 +145,17 @@ pub unsafe fn handle<T>(name: &str, handle: *const T) -> Result<Arc<T>> {
 
 /// The whole of an entry point that makes a handle. `*out` is null after a failure.
 pub unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> saddle_status {
+    // SAFETY: passed on.
+    unsafe { create_together(out, |room| room.and_then(|()| make())) }
+}
+
+/// [`create`] for a collective call. `make` hears whether `out` is sound, so that it can tell the other ranks.
+pub unsafe fn create_together<T>(out: *mut *mut T, make: impl FnOnce(Result<()>) -> Result<T>) -> saddle_status {
     guard(|| {
-        check("out", out, 1)?;
-        let (made, result) = match crate::kernel::guest::protect(make) {
+        if let Err(error) = check("out", out, 1) {
+            return make(Err(error.clone())).and(Err(error));
+        }
+        let (made, result) = match crate::kernel::guest::protect(|| make(Ok(()))) {
             Ok(made) => (Arc::into_raw(Arc::new(made)).cast_mut(), Ok(())),
             Err(error) => (std::ptr::null_mut(), Err(error)),
         };

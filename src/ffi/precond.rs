@@ -4,8 +4,8 @@ use std::ffi::{c_char, c_void};
 
 use super::callback::{operator, saddle_apply_fn};
 use super::guard::guard;
-use super::matrix::{matrix, saddle_matrix};
-use super::pointers::{Transfer, create, free, handle, text};
+use super::matrix::{create_from, saddle_matrix};
+use super::pointers::{Transfer, create, free, handle};
 use super::status::saddle_status;
 use crate::Precond;
 use crate::sparse::import::dimension;
@@ -21,7 +21,7 @@ pub unsafe extern "C" fn saddle_precond_create(
     out: *mut *mut saddle_precond,
 ) -> saddle_status {
     // SAFETY: the header's contract.
-    unsafe { create(out, || Precond::new(&matrix("k", k)?, text("options", options)?).map(saddle_precond)) }
+    unsafe { create_from(k, options, out, |k, options| Precond::new(k, options).map(saddle_precond)) }
 }
 
 /// Wraps the caller's own preconditioner: `apply` sets y to an approximation of the solution of K y = x.
@@ -55,7 +55,7 @@ pub unsafe extern "C" fn saddle_precond_apply(
     guard(|| unsafe {
         let p = &handle("p", p)?.0;
         let Transfer { nrhs, input, output, ld } =
-            Transfer::new(nrhs, ("r", p.rows(), r, ldr), ("z", p.rows(), z, ldz))?;
+            p.together(|| Transfer::new(nrhs, ("r", p.rows(), r, ldr), ("z", p.rows(), z, ldz)))?;
         match input {
             Some((r, ldr)) => p.apply(nrhs, &r, ldr, output, ld),
             None => p.apply_in_place(nrhs, output, ld),

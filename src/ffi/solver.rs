@@ -1,19 +1,27 @@
 //! The solver handle.
 
 use std::ffi::{CString, c_char, c_void};
-use std::sync::{Mutex, TryLockError};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError, TryLockError};
 
 use super::callback::{saddle_monitor_fn, watcher};
 use super::guard::{attempt, guard, set_last_error};
-use super::matrix::{matrix, saddle_matrix};
-use super::pointers::{Transfer, count, create, free, handle, text};
+use super::matrix::{create_from, saddle_matrix};
+use super::pointers::{Transfer, count, free, handle};
 use super::precond::saddle_precond;
 use super::status::saddle_status;
 use crate::Solver;
 use crate::error::{Result, Status, refuse};
+use crate::kernel::guest;
 
 /// A method with its preconditioner, its threads and the report of its last solve. It serves one call at a time.
-pub struct saddle_solver(Mutex<State>);
+pub struct saddle_solver {
+    state: Mutex<State>,
+    /// Whether it is spread over ranks.
+    spread: bool,
+    /// The thread that is using it, or zero.
+    user: AtomicUsize,
+}
 
 /// cbindgen:ignore
 pub struct State {
@@ -26,14 +34,23 @@ pub struct State {
 pub unsafe fn with_state<T>(s: *const saddle_solver, work: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
     // SAFETY: passed on.
     let shared = unsafe { handle("the solver", s) }?;
-    let mut state = match shared.0.try_lock() {
+    // SAFETY: the call has no preconditions.
+    let thread = unsafe { libc::pthread_self() } as usize;
+    let mut state = match shared.state.try_lock() {
         Ok(state) => state,
         Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
+        // A refusal on this rank alone would leave the others waiting.
+        Err(TryLockError::WouldBlock) if shared.spread && shared.user.load(Ordering::Relaxed) != thread => {
+            shared.state.lock().unwrap_or_else(PoisonError::into_inner)
+        }
         Err(TryLockError::WouldBlock) => {
             refuse!(Busy, "the solver is busy with another call; give each thread and each callback its own")
         }
     };
-    work(&mut state)
+    shared.user.store(thread, Ordering::Relaxed);
+    let result = guest::protect(|| work(&mut state));
+    shared.user.store(0, Ordering::Relaxed);
+    result
 }
 
 /// cbindgen:ignore
@@ -53,7 +70,7 @@ pub unsafe fn solve(
     let rows = solver.rows();
     // SAFETY: passed on.
     let Transfer { nrhs, input, output, ld } =
-        unsafe { Transfer::new(nrhs, ("b", rows, b, ldb), ("x", rows, x, ldx)) }?;
+        solver.ranks().together(|| unsafe { Transfer::new(nrhs, ("b", rows, b, ldb), ("x", rows, x, ldx)) })?;
     let status = match (direction, input) {
         (Direction::Plain, Some((b, ldb))) => solver.solve(nrhs, &b, ldb, output, ld),
         (Direction::Plain, None) => solver.solve_in_place(nrhs, output, ld),
@@ -78,9 +95,9 @@ pub unsafe extern "C" fn saddle_solver_create(
 ) -> saddle_status {
     // SAFETY: the header's contract.
     unsafe {
-        create(out, || {
-            let solver = Solver::new(&matrix("k", k)?, text("options", options)?)?;
-            Ok(saddle_solver(Mutex::new(State { solver, lent: Default::default() })))
+        create_from(k, options, out, |k, options| {
+            let state = Mutex::new(State { solver: Solver::new(k, options)?, lent: Default::default() });
+            Ok(saddle_solver { state, spread: k.ranks().are_several(), user: AtomicUsize::new(0) })
         })
     }
 }
@@ -89,7 +106,9 @@ pub unsafe extern "C" fn saddle_solver_create(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn saddle_solver_set_precond(s: *mut saddle_solver, p: *mut saddle_precond) -> saddle_status {
     // SAFETY: the header's contract.
-    guard(|| unsafe { with_state(s, |state| state.solver.set_precond(&handle("p", p)?.0)) })
+    guard(|| unsafe {
+        with_state(s, |State { solver, .. }| solver.set_precond(&solver.ranks().together(|| handle("p", p))?.0))
+    })
 }
 
 /// Has `monitor` called after each step. Null removes it.
@@ -112,7 +131,9 @@ pub unsafe extern "C" fn saddle_solver_set_monitor(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn saddle_solver_setup(s: *mut saddle_solver, nrhs: i64) -> saddle_status {
     // SAFETY: the header's contract.
-    guard(|| unsafe { with_state(s, |state| state.solver.setup(count("nrhs", nrhs)?)) })
+    guard(|| unsafe {
+        with_state(s, |State { solver, .. }| solver.setup(solver.ranks().together(|| count("nrhs", nrhs))?))
+    })
 }
 
 /// Solves K X = B. `b` and `x` may be the same array; `x` is read only with the option `guess=given`.

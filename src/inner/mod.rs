@@ -116,7 +116,13 @@ pub fn solver(block: &Block, scope: &Scope, setup: &Setup, aim: Aim) -> Result<A
         Aim::Rough => "amg",
     });
     if !BLOCK_SOLVERS.contains(&name.as_str()) {
-        return nested::solver(block, &name, scope, setup);
+        return nested::solver(
+            block,
+            &name,
+            scope,
+            setup,
+            aim == Aim::Exact && block.implicit.is_none() && !scope.is_given(""),
+        );
     }
     if hidden && name != "none" {
         let key = scope.key("");

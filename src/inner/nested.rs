@@ -21,7 +21,11 @@ struct Nested {
     preconditioned_norm: bool,
 }
 
-pub fn solver(block: &Block, name: &str, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+/// The tolerance of a method that stands in for a factorisation. Short recurrences and projections need a fixed operator.
+const EXACT: f64 = 1e-12;
+
+/// With `exact`, it stands in for a factorisation.
+pub fn solver(block: &Block, name: &str, scope: &Scope, setup: &Setup, exact: bool) -> Result<Arc<dyn Operator>> {
     let method = Method::named(name)?;
     if method.needs != Needs::Nothing && !block.is_symmetric() {
         refuse!(
@@ -38,7 +42,7 @@ pub fn solver(block: &Block, name: &str, scope: &Scope, setup: &Setup) -> Result
         method,
         k: block.operator(),
         m,
-        rtol: scope.real("rtol").unwrap_or_default(),
+        rtol: if exact && !scope.is_given("rtol") { EXACT } else { scope.real("rtol").unwrap_or_default() },
         max_iter: scope.count("max_iter").unwrap_or_default(),
         restart: if method.panels_per_step > 0 { scope.count("restart").unwrap_or(1) } else { 1 },
         global: scope.word_or("scalars", || if setup.global { "global" } else { "column" }) == "global",

@@ -26,11 +26,14 @@ impl Context {
         Self { team: Team::new(threads), spare: RefCell::default(), world, inner_steps: Cell::new(0) }
     }
 
-    /// Runs `work` in this context, under [`super::guest::protect`].
+    /// Runs `work` in this context, under [`super::guest::protect`]. If it fails on one rank, it fails on all.
     pub fn enter<T>(&mut self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         self.team.survive_fork();
         let outer = CURRENT.replace(self);
-        let result = super::guest::protect(work);
+        let mut result = super::guest::protect(work);
+        if super::world::is_distributed() {
+            result = super::guest::protect(|| super::world::agree(result));
+        }
         CURRENT.set(outer);
         result
     }

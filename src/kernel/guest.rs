@@ -74,7 +74,12 @@ pub fn protect<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
         FloatEnvironment::reset();
     }
     let outcome = catch_unwind(AssertUnwindSafe(std::hint::black_box(work)));
-    let result = std::hint::black_box(outcome.unwrap_or_else(|payload| Err(explain(&*payload))));
+    let result = std::hint::black_box(outcome.unwrap_or_else(|payload| {
+        let error = explain(&*payload);
+        // The other ranks would wait for messages that this one has skipped.
+        super::world::with(|world| world.abandon(&error));
+        Err(error)
+    }));
     if outermost && let Some(host) = HOST.take() {
         host.restore();
     }
@@ -98,6 +103,9 @@ pub fn in_host<T>(callback: impl FnOnce() -> T) -> T {
 }
 
 fn explain(payload: &(dyn std::any::Any + Send)) -> Error {
+    if let Some(error) = payload.downcast_ref::<Error>() {
+        return error.clone();
+    }
     if let Some(OutOfMemory(bytes)) = payload.downcast_ref() {
         return Error::new(Status::OutOfMemory, format!("out of memory: {bytes} more bytes could not be allocated"));
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use bytemuck::Pod;
 
 use super::context;
-use crate::error::{Error, Result, Status};
+use crate::error::{Error, Result, Status, refuse};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Reduction {
@@ -26,6 +26,9 @@ pub struct Neighbour {
 pub trait Communicator: Send + Sync {
     fn rank(&self) -> usize;
     fn size(&self) -> usize;
+
+    /// The ranks that share this one's memory, itself included.
+    fn size_on_machine(&self) -> usize;
     /// Combines `values` over the ranks. Every rank gets the same bits.
     fn reduce(&self, values: &mut [f64], how: Reduction);
     /// Sends `outgoing[r]` to rank `r`, and returns what each rank sent here.
@@ -39,6 +42,9 @@ pub trait Communicator: Send + Sync {
         receive: &mut [u8],
         meanwhile: &mut dyn FnMut(),
     );
+
+    /// Says that this rank has dropped out of step. On every rank, whatever waits now or later unwinds with this status.
+    fn abandon(&self, error: &Error);
 }
 
 /// Calls `work` with the communicator, if there is one.
@@ -48,6 +54,10 @@ pub fn with<T>(work: impl FnOnce(&dyn Communicator) -> T) -> Option<T> {
 
 pub fn size() -> usize {
     with(|world| world.size()).unwrap_or(1)
+}
+
+pub fn size_on_machine() -> usize {
+    with(|world| world.size_on_machine()).unwrap_or(1)
 }
 
 pub fn rank() -> usize {
@@ -120,12 +130,39 @@ pub fn agree<T>(result: Result<T>) -> Result<T> {
     if !is_distributed() || all(result.is_ok()) {
         return result;
     }
-    let mine = result.err().map_or_else(Vec::new, |error| {
-        [&[error.status().code() as u8], format!("rank {}: {error}", rank()).as_bytes()].concat()
-    });
-    let first = deliver(&vec![&mine[..]; size()]).into_iter().find(|message| !message.is_empty()).unwrap_or_default();
-    use Status::*;
-    let known = [Stopped, BadArgument, BadOption, Unsupported, OutOfMemory, Busy, CallbackFailed, BadFile, SetupFailed];
-    let status = known.into_iter().find(|status| status.code() as u8 == first[0]).unwrap_or(Internal);
-    Err(Error::new(status, String::from_utf8_lossy(&first[1..])))
+    let mine = result
+        .err()
+        .map_or_else(Vec::new, |error| [&[error.status().code() as u8], error.to_string().as_bytes()].concat());
+    let all = deliver(&vec![&mine[..]; size()]);
+    let rank = all.iter().position(|message| !message.is_empty()).expect("some rank has failed");
+    let (status, text) = (status_of((all[rank][0] as i8).into()), String::from_utf8_lossy(&all[rank][1..]));
+    let unanimous = all.iter().all(|message| *message == all[rank]);
+    Err(Error::new(status, if unanimous { text.into() } else { format!("rank {rank}: {text}") }))
+}
+
+fn status_of(code: i32) -> Status {
+    Status::ALL.into_iter().find(|status| status.code() == code).unwrap_or(Status::Internal)
+}
+
+/// Refuses a `value` that is not the same on every rank.
+pub fn same(name: &str, value: f64) -> Result<()> {
+    let mut bounds = [value, -value];
+    reduce(&mut bounds, Reduction::Max);
+    if bounds[0] != -bounds[1] {
+        refuse!(BadArgument, "the ranks differ in {name}, expected the same on all");
+    }
+    Ok(())
+}
+
+/// Leaves a collective operation that cannot be completed, for the nearest [`super::guest::protect`].
+#[cfg(any(test, feature = "mpi"))]
+pub fn unwind(error: Error) -> ! {
+    std::panic::resume_unwind(Box::new(error))
+}
+
+/// What the other ranks report after [`Communicator::abandon`].
+#[cfg(any(test, feature = "mpi"))]
+pub fn abandoned_by(rank: usize, code: i32) -> Error {
+    let status = status_of(code);
+    Error::new(status, format!("rank {rank} gave up ({status}); free this matrix and what was made from it"))
 }

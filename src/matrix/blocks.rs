@@ -52,6 +52,7 @@ pub fn join(order: usize, blocks: &[(&Block, &Csr)]) -> Csr {
 }
 
 fn require_shape(name: &str, block: &Matrix, rows: usize, cols: usize) -> Result<()> {
+    block.require_one_rank("a matrix of blocks")?;
     if (block.rows(), block.cols()) != (rows, cols) {
         refuse!(BadArgument, "{name} is {} x {}, expected {rows} x {cols}", block.rows(), block.cols());
     }

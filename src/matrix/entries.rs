@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::blocks::{Block, join};
 use crate::error::{Result, refuse};
-use crate::kernel::memory;
+use crate::kernel::Ranks;
 use crate::sparse::Csr;
-use crate::sparse::import::Layout;
+use crate::sparse::import::{Layout, Spread};
 use crate::system::Implicit;
 
 /// Every change under these locks is a plain assignment, so an unwinding leaves nothing half done.
@@ -25,12 +25,14 @@ pub struct Snapshot {
 pub enum Origin {
     Arrays(Layout),
     Blocks(Vec<Block>),
+    Spread(Spread),
 }
 
 pub struct Entries {
     pub rows: usize,
     pub cols: usize,
     pub implicit: Option<Implicit>,
+    pub ranks: Ranks,
     origin: Origin,
     latest: Mutex<Snapshot>,
 }
@@ -38,19 +40,32 @@ pub struct Entries {
 impl Entries {
     pub fn stored(csr: Arc<Csr>, layout: Layout, implicit: Option<Implicit>) -> Arc<Self> {
         let (rows, cols, latest) = (csr.rows(), csr.cols, Mutex::new(Snapshot { csr, version: 1 }));
-        Arc::new(Self { rows, cols, implicit, origin: Origin::Arrays(layout), latest })
+        Arc::new(Self { rows, cols, implicit, ranks: Ranks::default(), origin: Origin::Arrays(layout), latest })
+    }
+
+    /// This rank's rows of a square matrix.
+    pub fn spread(csr: Csr, spread: Spread, ranks: Ranks) -> Arc<Self> {
+        let (rows, latest) = (csr.rows(), Mutex::new(Snapshot { csr: csr.into(), version: 1 }));
+        Arc::new(Self { rows, cols: rows, implicit: None, ranks, origin: Origin::Spread(spread), latest })
     }
 
     /// A square matrix of `blocks`, which are joined when the entries are first needed.
     pub fn of_blocks(order: usize, blocks: Vec<Block>, implicit: Option<Implicit>) -> Arc<Self> {
         let latest = Mutex::new(Snapshot { csr: Arc::default(), version: 0 });
-        Arc::new(Self { rows: order, cols: order, implicit, origin: Origin::Blocks(blocks), latest })
+        Arc::new(Self {
+            rows: order,
+            cols: order,
+            implicit,
+            ranks: Ranks::default(),
+            origin: Origin::Blocks(blocks),
+            latest,
+        })
     }
 
     /// The number that the caller gives the first row.
     pub fn base(&self) -> usize {
         match &self.origin {
-            Origin::Arrays(layout) => layout.numbering.base,
+            Origin::Arrays(layout) | Origin::Spread(Spread { layout, .. }) => layout.numbering.base,
             Origin::Blocks(blocks) => blocks.iter().map(|block| block.entries.base()).max().unwrap_or(0),
         }
     }
@@ -74,23 +89,29 @@ impl Entries {
                 refuse!(BadArgument, "the matrix is made of blocks: set the values of a block instead")
             }
             Origin::Arrays(_) if self.implicit.is_some() => refuse!(BadArgument, "a callback matrix stores no values"),
-            Origin::Arrays(layout) => Ok(layout),
+            Origin::Arrays(layout) | Origin::Spread(Spread { layout, .. }) => Ok(layout),
         }
     }
 
     /// How many values [`Self::set_values`] reads.
     pub fn value_count(&self) -> Result<usize> {
-        Ok(self.layout()?.value_count(&lock(&self.latest).csr))
+        let csr = &lock(&self.latest).csr;
+        Ok(match &self.origin {
+            Origin::Spread(spread) => spread.value_count(csr),
+            _ => self.layout()?.value_count(csr),
+        })
     }
 
     pub fn set_values(&self, values: &[f64]) -> Result<()> {
         let mut latest = lock(&self.latest);
-        let val = self.layout()?.place(&latest.csr, values)?;
+        let val = match &self.origin {
+            Origin::Spread(spread) => spread.place(&latest.csr, values)?,
+            _ => self.layout()?.place(&latest.csr, values)?,
+        };
         if let Some(unshared) = Arc::get_mut(&mut latest.csr) {
             unshared.val = val;
         } else {
-            let old = &latest.csr;
-            latest.csr = Arc::new(Csr::new(old.cols, memory::copied(&old.ptr), memory::copied(&old.idx), val));
+            latest.csr = Arc::new(latest.csr.with_values(val));
         }
         latest.version += 1;
         Ok(())

@@ -19,6 +19,7 @@ impl Matrix {
 
     /// Writes a Matrix Market file that reads back bit for bit, compressed if the name ends in `.gz`.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.require_one_rank("saddle_matrix_write")?;
         if self.entries.implicit.is_some() {
             refuse!(Unsupported, "a matrix that is known only through a callback cannot be written");
         }

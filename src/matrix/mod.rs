@@ -9,9 +9,9 @@ use std::sync::{Arc, Mutex};
 
 use self::entries::Entries;
 use self::notes::Notes;
-use crate::error::Result;
-use crate::kernel::{guest, memory};
-use crate::sparse::import::{self, Flags, Imported, Index, Layout};
+use crate::error::{Result, refuse};
+use crate::kernel::{Ranks, guest, memory, world};
+use crate::sparse::import::{self, Flags, Imported, Index, Layout, Spread};
 use crate::sparse::{Csr, columns};
 use crate::system::Implicit;
 
@@ -44,6 +44,29 @@ impl Matrix {
         flags: Flags,
     ) -> Result<Self> {
         Self::import(|| import::from_csr((rows, cols), row_ptr, col_idx, values, flags))
+    }
+
+    /// From this rank's compressed sparse rows, with global column numbers. Collective.
+    pub(crate) fn from_csr_on(
+        ranks: Ranks,
+        rows: usize,
+        (row_ptr, global_col, values): (&[i64], &[i64], &[f64]),
+        flags: Flags,
+    ) -> Result<Self> {
+        let (csr, spread) = ranks.together(|| Spread::import(rows, row_ptr, global_col, values, flags))?;
+        Ok(Self::new(Entries::spread(csr, spread, ranks)))
+    }
+
+    pub(crate) fn ranks(&self) -> &Ranks {
+        &self.entries.ranks
+    }
+
+    /// Refuses a matrix that is spread over ranks.
+    pub(crate) fn require_one_rank(&self, task: &str) -> Result<()> {
+        if self.ranks().are_several() {
+            refuse!(Unsupported, "{task} cannot take a matrix that is spread over several ranks");
+        }
+        Ok(())
     }
 
     /// From compressed sparse columns.
@@ -114,7 +137,7 @@ impl Matrix {
 
     /// Replaces the values, laid out as at creation. The next solve uses them. A refused call changes nothing.
     pub fn set_values(&self, values: &[f64]) -> Result<()> {
-        guest::protect(|| {
+        self.ranks().together(|| {
             memory::expect_rows(self.rows());
             self.entries.set_values(values)
         })
@@ -134,11 +157,13 @@ impl Matrix {
 
     /// Sets `y = K x` for `nrhs` column-major columns, on the calling thread.
     pub fn multiply(&self, nrhs: usize, x: &[f64], ldx: usize, y: &mut [f64], ldy: usize) -> Result<()> {
-        guest::protect(|| {
+        self.ranks().together(|| {
             let (rows, csr) = (self.rows(), self.entries.snapshot().csr);
-            let mut x = columns::split("x", self.cols(), nrhs, x, ldx)?;
-            for y in columns::split_mut("y", rows, nrhs, y, ldy)? {
-                let x = x.next().unwrap_or_default();
+            world::same("nrhs", nrhs as f64)?;
+            let mut x = world::agree(columns::split("x", self.cols(), nrhs, x, ldx))?;
+            let mut y = world::agree(columns::split_mut("y", rows, nrhs, y, ldy))?;
+            for _ in 0..if world::any(rows > 0) { nrhs } else { 0 } {
+                let (x, y) = (csr.with_ghosts(x.next().unwrap_or_default()), y.next().unwrap_or_default());
                 y.fill(0.0);
                 if let Some(Implicit { order, multiply, .. }) = &self.entries.implicit {
                     guest::in_host(|| multiply(1, &x[..*order], &mut y[..*order]))?;

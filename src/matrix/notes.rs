@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Matrix;
 use super::entries::{Entries, lock};
 use crate::error::{Result, refuse};
-use crate::kernel::{guest, memory};
+use crate::kernel::{memory, world};
 use crate::sparse::columns;
 use crate::sparse::import::{Index, Layout, Numbering, require_len};
 use crate::system::Input;
@@ -21,7 +21,7 @@ pub struct Notes {
 }
 
 impl Matrix {
-    /// The matrix and all that is said of it, as they are now. Call it under [`guest::protect`].
+    /// The matrix and all that is said of it, as they are now. Call it under [`crate::kernel::guest::protect`].
     pub(crate) fn input(&self) -> Input {
         let Notes { known: mut input, attached } = lock(&self.notes).clone();
         let (k, attached) = (self.entries.snapshot(), attached.map(|link| link.map(|entries| entries.snapshot())));
@@ -56,17 +56,18 @@ impl Matrix {
     /// Says which field each row belongs to, in place of detection: 0 for the primary unknowns, 1 for the
     /// multipliers, and 2 for the third field of a double saddle point system. The rows may come in any order.
     pub fn set_fields<I: Index>(&self, field_of_row: &[I]) -> Result<()> {
-        guest::protect(|| {
+        let fields = self.ranks().together(|| {
             let given = require_len("field_of_row", field_of_row, self.rows())?;
             let fields = memory::collect(given.iter().map(|&field| Numbering::default().offset(field).min(3) as u8));
             if let Some(i) = fields.iter().position(|&field| field > 2) {
                 refuse!(BadArgument, "{} = {}, expected 0, 1 or 2", self.numbering().item("field_of_row", i), given[i]);
             }
-            if lock(&self.notes).known.fields.as_deref() != Some(&fields) {
-                self.restructure(|known| known.fields = Some(Arc::new(fields)));
-            }
-            Ok(())
-        })
+            Ok(fields)
+        })?;
+        if lock(&self.notes).known.fields.as_deref() != Some(&fields) {
+            self.restructure(|known| known.fields = Some(Arc::new(fields)));
+        }
+        Ok(())
     }
 
     /// Links a square matrix that preconditioners may use. New values in `other` are seen by the next solve.
@@ -80,7 +81,7 @@ impl Matrix {
     ///
     /// Its rows are numbered in the order in which its field's unknowns appear in this matrix.
     pub fn attach(&self, role: &str, other: &Matrix) -> Result<()> {
-        guest::protect(|| {
+        let slot = self.ranks().together(|| {
             let Some(slot) = ROLES.iter().position(|name| name.eq_ignore_ascii_case(role.trim())) else {
                 refuse!(BadArgument, "role = {role:?}, expected one of {}", ROLES.join(", "));
             };
@@ -94,9 +95,22 @@ impl Matrix {
             if rows != cols || rows > most {
                 refuse!(BadArgument, "other is {rows} x {cols}, expected a square matrix of at most {most} rows");
             }
+            if other.ranks().are_several() && other.ranks().place() != self.ranks().place() {
+                refuse!(
+                    BadArgument,
+                    "other is spread over ranks, expected the same ranks in the same order as this matrix"
+                );
+            }
+            Ok(slot)
+        })?;
+        self.ranks().together(|| {
+            world::same("role", slot as f64)?;
+            world::same("whether other is spread over them", other.ranks().are_several().into())?;
             let (new, mut notes) = (other.entries.snapshot().csr, lock(&self.notes));
             let old = notes.attached[slot].as_ref().map(|entries| entries.snapshot());
-            if !old.as_ref().is_some_and(|old| old.csr.ptr == new.ptr && old.csr.idx == new.idx) {
+            if !old.as_ref().is_some_and(|old| {
+                old.csr.ptr == new.ptr && old.csr.idx == new.idx && old.csr.ghost_ids() == new.ghost_ids()
+            }) {
                 notes.known.structure_version += 1;
             }
             // The old link's share stays in the sum of versions, which must not fall.
@@ -119,11 +133,14 @@ impl Matrix {
     }
 
     fn vectors(&self, count: usize, v: &[f64], ldv: usize) -> Result<Arc<Vec<Vec<f64>>>> {
-        guest::protect(|| {
+        self.ranks().together(|| {
             let (mut vectors, numbering) = (Vec::new(), self.numbering());
-            for (vector, number) in columns::split("v", self.rows(), count, v, ldv)?.zip(numbering.base..) {
-                numbering.finite(&format!("in column {number}, v"), vector)?;
-                if vector.iter().all(|&value| value == 0.0) {
+            world::same("count", count as f64)?;
+            let mut columns = world::agree(columns::split("v", self.rows(), count, v, ldv))?;
+            for number in (numbering.base..).take(if world::any(self.rows() > 0) { count } else { 0 }) {
+                let vector = columns.next().unwrap_or_default();
+                world::agree(numbering.finite(&format!("in column {number}, v"), vector))?;
+                if world::all(vector.iter().all(|&value| value == 0.0)) {
                     refuse!(BadArgument, "column {number} of v is zero, expected a vector with a direction");
                 }
                 memory::push(&mut vectors, memory::copied(vector));

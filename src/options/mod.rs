@@ -6,6 +6,7 @@ mod table;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 use crate::error::Result;
 pub use table::{BLOCK_SOLVERS, options_reference};
@@ -32,6 +33,14 @@ impl Options {
     pub fn with_choices(&self, text: &str) -> Result<Self> {
         let chosen = parse::parse(text, "")?.into_iter().map(|setting| (setting.key, setting.value)).collect();
         Ok(Self { given: self.given.clone(), chosen: RefCell::new(chosen), ..Self::default() })
+    }
+
+    /// A number that stands for the given options, apart from those that each rank may choose for itself.
+    pub fn fingerprint(&self) -> u32 {
+        let mut hasher = DefaultHasher::new();
+        let shared = self.given.iter().filter(|(key, _)| !["threads", "verbose", "max_memory"].contains(&key.as_str()));
+        shared.for_each(|setting| setting.hash(&mut hasher));
+        hasher.finish() as u32
     }
 
     pub fn top(&self) -> Scope<'_> {

@@ -56,7 +56,7 @@ pub enum Remedy {
 impl Engine {
     pub fn new(input: Input, options: &Options) -> Result<Self> {
         let (start, top) = (Instant::now(), options.top());
-        let max_bytes = top.bytes("max_memory").unwrap_or_else(|| memory::available() / world::size());
+        let max_bytes = top.bytes("max_memory").unwrap_or_else(|| memory::available() / world::size_on_machine());
         Ok(Self {
             model: Model::new(input, top.word("scale") == "auto")?,
             options: options.clone(),

@@ -6,7 +6,7 @@ use super::columns::{Source, Target};
 use crate::Matrix;
 use crate::error::{Result, refuse};
 use crate::kernel::context::Context;
-use crate::kernel::memory;
+use crate::kernel::{memory, world};
 use crate::options::Options;
 use crate::sparse::columns::extent;
 use crate::sparse::import::require_len;
@@ -14,21 +14,31 @@ use crate::system::Input;
 
 /// Checks a matrix and its options, and makes the context to work in.
 pub fn open(matrix: &Matrix, text: &str) -> Result<(Options, Context)> {
-    let options = Options::parse(text)?;
+    let ranks = matrix.ranks();
+    let options = ranks.together(|| {
+        let options = world::agree(Options::parse(text))?;
+        world::same("their options", options.fingerprint().into())?;
+        Ok(options)
+    })?;
+    if options.top().is_given("dump") {
+        matrix.require_one_rank("the option dump")?;
+    }
     if matrix.rows() != matrix.cols() {
         refuse!(BadArgument, "the matrix is {} x {}, expected a square one", matrix.rows(), matrix.cols());
     }
-    let threads = options.top().count("threads").unwrap_or_else(default_threads);
-    Ok((options, Context::new(threads, None)))
+    let threads = options.top().count("threads").unwrap_or_else(|| default_threads(ranks.has_communicator()));
+    Ok((options, ranks.context(threads)))
 }
 
-fn default_threads() -> usize {
+/// Ranks usually fill a machine's cores already.
+fn default_threads(on_ranks: bool) -> usize {
     // OMP_NUM_THREADS may list a number for each level of nesting.
     let read = |name: &str| {
         std::env::var(name).ok()?.split(',').next()?.trim().parse().ok().filter(|count| (1..=1024).contains(count))
     };
     read("SADDLE_NUM_THREADS")
         .or_else(|| read("OMP_NUM_THREADS"))
+        .or(on_ranks.then_some(1))
         .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
@@ -59,12 +69,14 @@ pub struct Arrays<'a> {
 }
 
 impl Arrays<'_> {
+    /// Collective.
     pub fn check(&self, [input_name, output_name]: [&str; 2]) -> Result<()> {
         let fits = |name, (values, ld): (&[f64], usize)| {
             require_len(name, values, extent(name, self.rows, self.count, ld)?).map(drop)
         };
-        self.input.map_or(Ok(()), |input| fits(input_name, input))?;
-        fits(output_name, (self.output.0, self.output.1))
+        let input = self.input.map_or(Ok(()), |input| fits(input_name, input));
+        world::agree(input.and_then(|()| fits(output_name, (self.output.0, self.output.1))))?;
+        world::same("nrhs", self.count as f64)
     }
 
     /// Calls `work` on the columns from `first` on, `most` of them or all that are left, and returns how many they were.

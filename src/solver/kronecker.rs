@@ -71,6 +71,7 @@ pub fn solve_kronecker(
     ldx: usize,
 ) -> Result<(Status, usize)> {
     let Some(&(g0, k0)) = terms.first() else { refuse!(BadArgument, "terms = 0, expected at least the mean term") };
+    terms.iter().flat_map(|&(g, k)| [g, k]).try_for_each(|matrix| matrix.require_one_rank("saddle_solve_kronecker"))?;
     let (parsed, mut context) = guest::protect(|| handle::open(k0, options))?;
     let (n, s) = (k0.rows(), g0.rows());
     context.enter(|| {

@@ -29,7 +29,7 @@ pub use self::report::{Column, Report};
 use crate::Matrix;
 use crate::error::{Result, Status, refuse};
 use crate::kernel::context::{self, Context};
-use crate::kernel::{guest, memory, parallel, simd, world};
+use crate::kernel::{Ranks, guest, memory, parallel, simd, world};
 use crate::options::Options;
 use crate::system::{Input, dump};
 
@@ -70,16 +70,28 @@ impl Solver {
         self.state.matrix.rows()
     }
 
+    pub(crate) fn ranks(&self) -> &Ranks {
+        self.state.matrix.ranks()
+    }
+
     /// Uses `precond` in place of the option `precond`.
     pub fn set_precond(&mut self, precond: &Precond) -> Result<()> {
-        if precond.rows() != self.rows() {
-            refuse!(
-                BadArgument,
-                "the preconditioner has {} rows, expected the matrix's {}",
-                precond.rows(),
-                self.rows()
-            );
-        }
+        let ranks = self.ranks();
+        ranks.together(|| {
+            world::same("the kind of preconditioner", precond.ranks().is_some().into())?;
+            if precond.ranks().is_some_and(|own| own.place() != ranks.place()) {
+                refuse!(BadArgument, "the preconditioner's matrix is not spread over the same ranks as the solver's");
+            }
+            if precond.rows() != self.rows() {
+                refuse!(
+                    BadArgument,
+                    "the preconditioner has {} rows, expected the matrix's {}",
+                    precond.rows(),
+                    self.rows()
+                );
+            }
+            Ok(())
+        })?;
         self.state.precond = Some(precond.clone());
         Ok(())
     }
@@ -93,7 +105,10 @@ impl Solver {
 
     /// Does now the set-up that a solve for `nrhs` columns would do.
     pub fn setup(&mut self, nrhs: usize) -> Result<()> {
-        self.context.enter(|| self.state.prepare(false, nrhs.max(1)).map(drop))
+        self.context.enter(|| {
+            world::same("nrhs", nrhs as f64)?;
+            self.state.prepare(false, nrhs.max(1)).map(drop)
+        })
     }
 
     /// Solves for `nrhs` column-major right-hand sides, `ldb` apart, into columns `ldx` apart.
@@ -193,7 +208,8 @@ impl State {
     }
 
     fn solve(&mut self, transposed: bool, mut arrays: Arrays) -> Result<Status> {
-        world::agree(arrays.check(["b", "x"]))?;
+        arrays.check(["b", "x"])?;
+        world::same("whether the solve is transposed", transposed.into())?;
         self.report = Report::default();
         if arrays.count == 0 {
             return Ok(Status::Ok);
@@ -211,6 +227,7 @@ impl State {
         let (criteria, verbose) =
             (Criteria::read(&self.options.top()), self.options.top().count("verbose").filter(|_| world::rank() == 0));
         let (mut columns, mut history) = (memory::with_capacity(arrays.count), memory::with_capacity::<f64>(1024));
+        let monitored = world::any(self.monitor.is_some());
         let mut watcher = |step: usize, residual: f64| {
             match history.get_mut(step) {
                 Some(worst) => *worst = worst.max(residual),
@@ -219,7 +236,8 @@ impl State {
             if verbose == Some(2) {
                 say(&format!("saddle: step {step:4}  residual {residual:.3e}\n"));
             }
-            self.monitor.as_mut().map_or(Ok(()), |monitor| world::agree(guest::in_host(|| monitor(step, residual))))
+            let verdict = self.monitor.as_mut().map_or(Ok(()), |monitor| guest::in_host(|| monitor(step, residual)));
+            if monitored { world::agree(verdict) } else { verdict }
         };
         let mut stopped = false;
         while columns.len() < arrays.count {

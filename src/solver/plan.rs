@@ -23,6 +23,8 @@ const PATIENT_FLOPS: f64 = 3e11;
 
 /// The skew part of a row, relative to its diagonal, from which on convection is the likely trouble.
 const CONVECTIVE: f64 = 0.2;
+/// Without a factorisation, a full Krylov basis is the surest way up to so many rows.
+const LONGEST_BASIS: usize = 1500;
 
 pub fn factorisation_cost(means: Means) -> Result<direct::Cost> {
     let settings = direct::Settings {
@@ -118,6 +120,11 @@ pub fn plans(top: &Scope, means: Means) -> Result<Vec<Plan>> {
 
     // The sturdier plans, by cost. A factorisation is tried as soon as it is no dearer than they are likely to be.
     let (general, sturdy) = (needs == Needs::Nothing, format!("{blocks} precision=double restart=200"));
+    if general && world::is_distributed() && world::count(input.k.rows()) <= LONGEST_BASIS {
+        let options = format!("precond=none precision=double restart={LONGEST_BASIS}");
+        add(&options, "the system is small enough for GMRES without restarts", always);
+        return Ok(plans);
+    }
     let convective = general && Block::new(input.k.clone()).skewness() > CONVECTIVE;
     let smoother = if convective { "" } else { " precond.a.smoother=ilu" };
     let inner = "precond.a=gmres precond.a.rtol=1e-3 precond.a.max_iter=100 precond.a.restart=100 precond.a.precond.smoother=ilu";

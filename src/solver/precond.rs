@@ -12,7 +12,7 @@ use crate::Matrix;
 use crate::error::{Result, refuse};
 use crate::inner::direct::SymbolicCache;
 use crate::kernel::context::Context;
-use crate::kernel::{Operator, Panel, Precision, Scalars, guest, in_precision, memory};
+use crate::kernel::{Operator, Panel, Precision, Ranks, Scalars, guest, in_precision, memory};
 use crate::options::Options;
 use crate::precond::Family;
 use crate::system::{Foreign, Input, Layout, Request, System};
@@ -24,6 +24,8 @@ use crate::system::{Foreign, Input, Layout, Request, System};
 #[derive(Clone)]
 pub struct Precond {
     rows: usize,
+    /// Those of its matrix. A callback has none.
+    ranks: Option<Ranks>,
     state: Arc<Mutex<State>>,
     context: Arc<Mutex<Context>>,
 }
@@ -110,7 +112,8 @@ impl Drop for Hold<'_> {
 
 impl Precond {
     fn with(rows: usize, state: State, context: Context) -> Self {
-        Self { rows, state: Arc::new(Mutex::new(state)), context: Arc::new(Mutex::new(context)) }
+        let ranks = state.recipe.as_ref().map(|recipe| recipe.matrix.ranks().clone());
+        Self { rows, ranks, state: Arc::new(Mutex::new(state)), context: Arc::new(Mutex::new(context)) }
     }
 
     /// Builds the preconditioner that `precond` and the keys under it name in `options`.
@@ -142,6 +145,15 @@ impl Precond {
         self.rows
     }
 
+    pub(crate) fn ranks(&self) -> Option<&Ranks> {
+        self.ranks.as_ref()
+    }
+
+    /// Runs `work` on the ranks of the matrix, which fail together.
+    pub(crate) fn together<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.ranks.clone().unwrap_or_default().together(work)
+    }
+
     /// The operator for the matrix as it is now. Call it inside a context.
     pub(super) fn current(&self) -> Result<Arc<dyn Operator>> {
         let mut hold = Hold::new(&self.state)?;
@@ -166,8 +178,8 @@ impl Precond {
     }
 
     fn run(&self, mut arrays: Arrays) -> Result<()> {
-        exclusive(&self.context)?.enter(|| {
-            crate::kernel::world::agree(arrays.check(["r", "z"]))?;
+        self.together(|| exclusive(&self.context))?.enter(|| {
+            arrays.check(["r", "z"])?;
             memory::expect_rows(self.rows);
             let (operator, ones, mut done) = (self.current()?, memory::filled(self.rows, 1.0), 0);
             while done < arrays.count {

@@ -59,5 +59,5 @@ pub fn invert(a: &Csr, gross: &[f64]) -> (Csr, f64) {
             .flat_map(|row| pivots.iter().map(move |&(p, q)| (p as u64, scale[unknown] * row[q] * scale[p])));
         inverse.push_global_row(first as u64, entries, &mut ids);
     }
-    (if a.halo.is_some() { inverse.link_ghosts(&ids) } else { inverse }, 1.0 / least)
+    (if world::is_distributed() { inverse.link_ghosts(&ids) } else { inverse }, 1.0 / least)
 }

@@ -48,6 +48,10 @@ impl Flags {
         Self(bits)
     }
 
+    pub(super) fn bits(self) -> i32 {
+        self.0
+    }
+
     pub(crate) fn has(self, flag: Self) -> bool {
         self.0 & flag.0 != 0
     }
