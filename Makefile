@@ -138,6 +138,8 @@ lint: build/python/ready
 	$(CARGO) fmt --check
 	rustfmt --check --edition 2024 .ci/fuzz/targets/*.rs
 	$(CARGO) clippy --all-targets -- -D warnings
+	@$(REQUIRE) $(firstword $(MPICC))=libopenmpi-dev
+	$(CARGO) clippy --features mpi -- -D warnings
 	build/python/bin/ruff check --no-cache $(PYTHON_SOURCES)
 	build/python/bin/ruff format --no-cache --check $(PYTHON_SOURCES)
 	$(if $(filter-out ./tests/%,$(PYTHON_SOURCES)),build/python/bin/mypy --cache-dir build/mypy \

@@ -1,6 +1,7 @@
 #!/bin/sh
 # From the project's root: packaging/install.sh VERSION CARGO_OUTPUT PARDISO_LIBRARY DIRECTORY
 # Nothing that it writes names DIRECTORY, so the tree can be moved afterwards.
+# SADDLE_MPI_LIBRARY may name the library that is built with MPI.
 set -eu
 umask 022
 version=$1 built=$2 pardiso=$3 root=$4
@@ -25,4 +26,8 @@ install -m 644 include/saddle.h include/saddle.f90 "$root/include"
 configure saddle.pc pkgconfig
 configure saddleConfig.cmake cmake/saddle
 configure saddleConfigVersion.cmake cmake/saddle
+if [ -n "${SADDLE_MPI_LIBRARY:-}" ]; then
+  shared "$SADDLE_MPI_LIBRARY" libsaddle_mpi
+  configure saddle_mpi.pc pkgconfig
+fi
 cp -R README.md LICENSE-APACHE LICENSE-MIT docs c_examples fortran_examples "$root/share/doc/saddle"
