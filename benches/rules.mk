@@ -20,3 +20,5 @@ build/bench/ready: benches/race/requirements.txt benches/race/petsc_peer.c
 
 bench: cargo build/bench/ready
 	@SADDLE_LIB="$(BUILT)/libsaddle.so" OPENBLAS_NUM_THREADS=1 build/bench/bin/python -B benches/race/race.py $(BENCH)
+
+include benches/mpi/rules.mk
