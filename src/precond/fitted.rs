@@ -8,6 +8,7 @@
 
 use std::sync::Arc;
 
+use super::level::levelled;
 use super::schur::{self, Commutator};
 use crate::error::Result;
 use crate::inner::{self, Aim, MASSIVE, Setup};
@@ -64,7 +65,7 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
     let terms: Vec<&str> = terms.into_iter().filter_map(|(present, name)| present.then_some(name)).collect();
     scope.note(format!("terms for {}; the first is multiplied by {viscosity:.2}", terms.join(", ")));
     if !composite {
-        return Ok((viscous, viscosity));
+        return Ok((levelled(system, a, viscous, MEAN_EIGENVALUE / viscosity)?, viscosity));
     }
     let laplacian = schur::laplacian(system, scope, setup)?;
     let convective = convective.then(|| {

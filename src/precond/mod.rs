@@ -7,6 +7,7 @@ mod double;
 mod fitted;
 mod gsor;
 mod hss;
+mod level;
 mod parameters;
 mod schur;
 mod signed;

@@ -19,7 +19,7 @@ fn a_weak_method_cannot_hide_behind_a_penalty_or_units() {
         Case::stokes().in_units([1e-7, 1e7], [1e-7, 1e7]),
     ];
     let options = ["precond=none", "precond=jacobi", "precond=ilu method=bicgstab", "precond=block_diagonal"];
-    let options = options.map(|weak| ["scale=none", "atol=1e-12"].map(|more| format!("{weak} {more} max_iter=80")));
+    let options = options.map(|weak| ["scale=none", "atol=1e-12"].map(|more| format!("{weak} {more} max_iter=60")));
     each(cases.map(|case| case.with_columns(1)).iter().enumerate(), |(number, case)| {
         each(options.as_flattened(), |options| {
             let (x, report) = solve(&matrix(&case.k), options, &case.rhs());

@@ -75,6 +75,13 @@ fn a_pressure_fixed_by_a_penalty() {
 }
 
 #[test]
+fn the_level_of_a_pinned_pressure_is_as_accurate_as_the_rest() {
+    let case = Case::oseen(48, 0.0);
+    let (x, report) = solve(&matrix(&case.k), MULTIGRID, &case.rhs());
+    assert!(report.status() == Status::Ok && case.error(&x) < 1e-5, "error {:e}\n{report}", case.error(&x));
+}
+
+#[test]
 fn weak_couplings_are_not_lost() {
     each([1e-3, 9e-5, 1e-9], |coupling| {
         Case::new(&Problem::plain(tridiagonal(50, 50, [coupling, 1.0, coupling])), 1.0).is_solved("a chain");

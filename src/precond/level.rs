@@ -1,0 +1,68 @@
+//! The level of a pressure that is fixed at a single point.
+//!
+//! Its constant is nearly a null vector, which no sparse stand-in for the Schur complement knows. The iteration then
+//! finds it last, and a small residual leaves a large error in the level. One term of rank one puts it among the rest.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::kernel::{MAX_WIDTH, Operator, Panel, Space, world};
+use crate::system::System;
+
+/// The constant's gradient, in units of one pressure's. Less is rounding, and more is an open boundary.
+const PINNED: std::ops::Range<f64> = 1e-6..30.0;
+
+struct Levelled {
+    rest: Arc<dyn Operator>,
+    constant: Vec<f64>,
+    gain: f64,
+}
+
+/// `inverse`, with a term for the level if it needs one. `inverse` approximates `scale · S⁻¹`, and `a` approximates A⁻¹.
+pub fn levelled(
+    system: &System,
+    a: &dyn Operator,
+    inverse: Arc<dyn Operator>,
+    scale: f64,
+) -> Result<Arc<dyn Operator>> {
+    let (n, constant, space) = (system.size(0), system.constant_pressure(), Space::default());
+    let ones = Panel::from_fn(constant.len(), 1, |j, _| constant[j]);
+    let gradient = system.product(0, 1).times(&ones);
+    let [leak, all] = world::sums([
+        gradient.values::<f64>().iter().enumerate().map(|(i, g)| (g * system.weight(i)).powi(2)).sum(),
+        constant.iter().enumerate().map(|(j, c)| (c / system.weight(n + j)).powi(2)).sum(),
+    ]);
+    if !PINNED.contains(&(leak / all * system.sizes[1] as f64)) || leak > 0.1 * all {
+        return Ok(inverse);
+    }
+    let mut image = system.product(1, 0).times(&a.image(&gradient)?);
+    system.product(1, 1).add(-1.0, &ones, &mut image);
+    let energy = space.dot(&ones, &image)[0];
+    let gain = scale / energy;
+    Ok(if energy > 0.0 && gain.is_normal() { Arc::new(Levelled { rest: inverse, constant, gain }) } else { inverse })
+}
+
+impl Levelled {
+    fn add_level(&self, r: &Panel, z: &mut Panel) {
+        let (width, mut sums, mut row) = (r.width(), [0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
+        for (i, c) in self.constant.iter().enumerate() {
+            r.read_row(i, &mut row[..width]);
+            sums.iter_mut().zip(&row[..width]).for_each(|(sum, r)| *sum += c * r);
+        }
+        world::reduce(&mut sums[..width], world::Reduction::Sum);
+        let mut level = z.like();
+        level
+            .fill_rows(|i, row| row.iter_mut().zip(&sums).for_each(|(z, sum)| *z = self.gain * self.constant[i] * sum));
+        z.add_scaled(1.0, &level);
+    }
+}
+
+impl Operator for Levelled {
+    fn apply(&self, r: &Panel, z: &mut Panel) -> Result<()> {
+        self.rest.apply(r, z).map(|()| self.add_level(r, z))
+    }
+
+    fn apply_transposed(&self, r: &Panel, z: &mut Panel) -> Result<()> {
+        self.rest.apply_transposed(r, z).map(|()| self.add_level(r, z))
+    }
+}
