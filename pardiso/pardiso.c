@@ -165,7 +165,8 @@ static saddle_status factor(slot *s, const call *c) {
 static bool is_transposed(const call *c) { return c->IPARM(12) != 0 && !is_symmetric(c->mtype); }
 
 static saddle_status solve_into(double *x, saddle_solver *solver, const call *c) {
-    return (is_transposed(c) ? saddle_solver_solve_transposed : saddle_solver_solve)(solver, c->nrhs, c->b, c->n, x, c->n);
+    if (is_transposed(c)) return saddle_solver_solve_transposed(solver, c->nrhs, c->b, c->n, x, c->n);
+    return saddle_solver_solve(solver, c->nrhs, c->b, c->n, x, c->n);
 }
 
 static double magnitude(double value) { return value < 0 ? -value : value; }
@@ -199,7 +200,8 @@ static bool is_backward_stable(const double *x, const slot *s, const call *c) {
 /* Judges the best iterate of a solve that stagnated. The library's own test does it, which no penalty can fool. */
 static saddle_status reconsider(double *x, const slot *s, const call *c) {
     saddle_solver *judge = NULL;
-    saddle_status status = saddle_solver_create(s->matrix, is_backward_stable(x, s, c) ? BACKWARD_STABLE : LENIENT, &judge);
+    const char *options = is_backward_stable(x, s, c) ? BACKWARD_STABLE : LENIENT;
+    saddle_status status = saddle_solver_create(s->matrix, options, &judge);
     if (status == SADDLE_OK) status = solve_into(x, judge, c);
     saddle_solver_free(judge);
     return status;

@@ -116,7 +116,8 @@ static int32_t beam(int32_t order, int32_t type, int32_t transposed, double *mid
 
 static void a_backward_stable_answer_will_do_while_its_residual_is_small(void) {
     double middle;
-    for (int i = 0; i < 3; i++) CHECK(beam(301, i ? 11 : 2, i == 2, &middle) == 0 && middle > 0.9999 && middle < 1.0001);
+    for (int i = 0; i < 3; i++)
+        CHECK(beam(301, i ? 11 : 2, i == 2, &middle) == 0 && middle > 0.9999 && middle < 1.0001);
     CHECK(beam(5000, 2, 0, &middle) == -4);
 }
 
