@@ -46,8 +46,10 @@ impl System {
                 part.rows_scaled(&parallel::tabulate(rows.len(), factor))
             }
         };
-        let untouched =
-            request.fields == 1 && layout.is_identity() && world::all(row_factors.iter().all(|&f| f == 1.0));
+        let untouched = request.fields == 1
+            && layout.components.count == 1
+            && layout.is_identity()
+            && world::all(row_factors.iter().all(|&f| f == 1.0));
         let mut a = if untouched { Block::new(k.clone()) } else { leading_block(&input, &layout, &extract) };
         describe_unknowns(&mut a, &input, &layout)?;
 

@@ -6,6 +6,7 @@ mod counts;
 mod kronecker;
 mod krylov;
 mod matrices;
+mod multigrid;
 mod refusals;
 mod spectra;
 

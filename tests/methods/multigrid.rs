@@ -1,0 +1,166 @@
+//! Multigrid and the choices of `auto`: steps that stay few, on the kinds of matrix that they were made for.
+
+use saddle::{Matrix, Solver, Status};
+
+use crate::common::algebra::{Sparse, diagonal, entries, from_entries, identity, scaled};
+use crate::common::staggered::{staggered, staggered_blocks};
+use crate::common::{Problem, Rng, matrix, multiply, worst_residual};
+
+const COLUMNS: usize = 3;
+/// Naming a part of the block preconditioner keeps `auto` from factoring a small system.
+const ITERATE: &str = "precond.shape=upper";
+
+/// The steps and the report of a solve that must succeed.
+fn solve(k: &Sparse, handle: &Matrix, options: &str) -> (usize, String) {
+    let (rows, mut solver) = (k.rows(), Solver::new(handle, options).unwrap());
+    let (b, mut x) = (multiply(k, &Rng(7).numbers(rows * COLUMNS)), vec![0.0; rows * COLUMNS]);
+    assert_eq!(solver.solve(COLUMNS, &b, rows, &mut x, rows).unwrap(), Status::Ok, "{}", solver.report());
+    assert!(worst_residual(k, &x, &b) <= 1.01e-8);
+    (solver.report().iterations(), solver.report().to_string())
+}
+
+fn solve_bare(k: &Sparse, options: &str) -> (usize, String) {
+    solve(k, &matrix(k), options)
+}
+
+fn shuffled(k: &Sparse) -> Sparse {
+    let (mut place, mut rng): (Vec<usize>, _) = ((0..k.rows()).collect(), Rng(3));
+    (1..place.len()).for_each(|i| place.swap(i, rng.below(i + 1)));
+    from_entries(k.rows(), k.rows(), entries(k).map(|(i, j, value)| (place[i], place[j], value)))
+}
+
+/// Bilinear elements on a square that is held at its left edge, for `components` 1 (diffusion) or 2 (2μ ε(u) : ε(v)).
+fn bilinear(cells: usize, components: usize, coefficient: impl Fn(f64, f64) -> f64) -> Sparse {
+    let corners = [(0, 0), (1, 0), (0, 1), (1, 1)];
+    let gradient = |(cx, cy): (usize, usize), x: f64, y: f64| {
+        let (sx, sy) = (2.0 * cx as f64 - 1.0, 2.0 * cy as f64 - 1.0);
+        [sx * (0.5 + sy * y), sy * (0.5 + sx * x)]
+    };
+    let (gauss, mut triplets) = (0.5 / 3f64.sqrt(), Vec::new());
+    for (ex, ey) in (0..cells * cells).map(|e| (e % cells, e / cells)) {
+        let mu = coefficient((ex as f64 + 0.5) / cells as f64, (ey as f64 + 0.5) / cells as f64);
+        let node = |(cx, cy): (usize, usize)| (ex + cx > 0).then(|| (ey + cy) * cells + ex + cx - 1);
+        for (p, q) in corners.into_iter().flat_map(|p| corners.map(|q| (p, q))) {
+            let (Some(i), Some(j)) = (node(p), node(q)) else { continue };
+            for (x, y) in [(-gauss, -gauss), (gauss, -gauss), (-gauss, gauss), (gauss, gauss)] {
+                let (g, h) = (gradient(p, x, y), gradient(q, x, y));
+                for (c, d) in (0..components * components).map(|k| (k / components, k % components)) {
+                    let value =
+                        f64::from(c == d) * (g[0] * h[0] + g[1] * h[1]) + f64::from(components > 1) * g[d] * h[c];
+                    triplets.push((components * i + c, components * j + d, mu * value / 4.0));
+                }
+            }
+        }
+    }
+    let order = components * cells * (cells + 1);
+    from_entries(order, order, triplets)
+}
+
+fn inclusion(contrast: f64) -> impl Fn(f64, f64) -> f64 {
+    move |x, y| if (x - 0.5).hypot(y - 0.5) < 0.25 { contrast } else { 1.0 }
+}
+
+#[test]
+fn steps_do_not_grow_with_the_mesh() {
+    for (dimension, sizes) in [(2, [32, 128]), (3, [10, 24])] {
+        let [coarse, fine] = sizes.map(|cells| solve_bare(&staggered(dimension, cells, 1.0, 0.0).k, ITERATE));
+        assert!(fine.0 <= 35 && fine.0 <= coarse.0 + 8, "{} then {}\n{}", coarse.0, fine.0, fine.1);
+        assert!(fine.1.contains("multigrid in single") && fine.1.contains("constant pressures 1"), "{}", fine.1);
+    }
+}
+
+#[test]
+fn a_shuffled_system_is_renumbered_and_takes_as_few_steps() {
+    let k = staggered(2, 96, 1.0, 0.0).k;
+    let (plain, mixed) = (solve_bare(&k, ITERATE), solve_bare(&shuffled(&k), ITERATE));
+    assert!(mixed.0 <= plain.0 + 5 && mixed.1.contains("renumbered"), "{}\n{}", plain.0, mixed.1);
+}
+
+#[test]
+fn a_scalar_matrix_that_repeats_is_stored_once() {
+    let (scalar, options) = (bilinear(40, 1, |_, _| 1.0), "method=cg precond=amg");
+    let order = scalar.rows();
+    let by_node = |i: usize, c: usize| 3 * i + c;
+    let by_component = |i: usize, c: usize| c * order + i;
+    for place in [&by_node as &dyn Fn(usize, usize) -> usize, &by_component] {
+        let copies = entries(&scalar).flat_map(|(i, j, value)| (0..3).map(move |c| (place(i, c), place(j, c), value)));
+        let (steps, report) = solve_bare(&from_entries(3 * order, 3 * order, copies), options);
+        assert!(steps <= 14 && report.contains("3 components, one scalar matrix"), "{report}");
+    }
+}
+
+#[test]
+fn coupled_components_are_found_in_any_order() {
+    let k = bilinear(48, 2, |x, y| 1.0 + x * x + x * y);
+    for k in [shuffled(&k), k] {
+        let (steps, report) = solve_bare(&k, "method=cg precond=amg");
+        assert!(steps <= 25 && report.contains("2 components, each"), "{report}");
+    }
+}
+
+#[test]
+fn rigid_rotations_help_with_a_stiff_inclusion() {
+    let (cells, options) = (48, "method=cg precond=amg rtol=1e-11");
+    let k = bilinear(cells, 2, inclusion(1e6));
+    let informed = matrix(&k);
+    let rotation = |node: usize| [-((node / cells) as f64), (node % cells + 1) as f64];
+    informed.set_near_null_vectors(1, &(0..k.rows() / 2).flat_map(rotation).collect::<Vec<_>>(), k.rows()).unwrap();
+    let (without, with) = (solve_bare(&k, options), solve(&k, &informed, options));
+    assert!(with.0 < without.0 && with.1.contains("smoothed aggregation"), "{}\n{}", without.1, with.1);
+}
+
+#[test]
+fn jumps_cost_few_steps_and_the_largest_get_double_precision() {
+    for (contrast, precision) in [(1e-6, "single"), (1e2, "single"), (1e9, "double")] {
+        let (steps, report) = solve_bare(&bilinear(64, 1, inclusion(contrast)), "method=cg precond=amg");
+        assert!(steps <= 16 && report.contains(&format!("multigrid in {precision}")), "{contrast:e}: {report}");
+    }
+}
+
+#[test]
+fn a_diverging_smoother_is_replaced() {
+    let a = staggered_blocks(2, 64, 1.0, 400.0).0;
+    let (steps, report) = solve_bare(&a, "method=gmres precond=amg");
+    assert!(steps <= 40 && !report.contains("smoother gauss_seidel\n"), "{report}");
+}
+
+#[test]
+fn the_schur_stand_in_follows_the_physics() {
+    let (a, b) = staggered_blocks(2, 64, 1.0, 0.0);
+    let stiffness = *a.get(a.rows() / 4, a.rows() / 4).unwrap();
+    let with_mass = |share: f64| &a + &scaled(&identity(a.rows()), share * stiffness);
+    let cases = [
+        (a.clone(), "terms for viscosity;"),
+        (with_mass(0.1), "terms for viscosity, mass;"),
+        (diagonal(a.rows(), |i| 1.0 + (i % 7) as f64), "schur=simple"),
+        (staggered_blocks(2, 64, 1.0, 40.0).0, "terms for viscosity, convection;"),
+    ];
+    for (a, choice) in cases {
+        let (steps, report) = solve_bare(&Problem::saddle(&a, &b, 1.0).k, ITERATE);
+        assert!(steps <= 45 && report.contains(choice), "{choice}: {report}");
+    }
+}
+
+#[test]
+fn a_schur_matrix_of_the_wrong_size_or_sign_does_no_harm() {
+    let (a, b) = staggered_blocks(2, 48, 1e-4, 0.0);
+    let unaided = solve_bare(&Problem::saddle(&a, &b, -1.0).k, ITERATE).0;
+    for factor in [1.0, -1e9] {
+        let problem = Problem::saddle(&a, &b, -1.0).with("schur", &scaled(&identity(b.rows()), factor));
+        let (steps, report) = solve(&problem.k, &problem.matrix(), ITERATE);
+        assert!(steps <= unaided + 2, "{unaided} without it\n{report}");
+    }
+}
+
+#[test]
+fn auto_moves_on_from_a_plan_that_fails_and_says_so() {
+    let (_, report) = solve_bare(&staggered(2, 48, 1.0, 3000.0).k, ITERATE);
+    assert!(report.contains("so moved to"), "{report}");
+}
+
+#[test]
+fn auto_solves_a_double_saddle_point_system_by_blocks() {
+    let problem = Problem::double(&crate::common::papers::balani_1(32), -1.0);
+    let (steps, report) = solve(&problem.k, &problem.matrix(), "precond.a=amg");
+    assert!(steps <= 60 && report.contains("double saddle point"), "{report}");
+}
