@@ -4,6 +4,7 @@ mod amg;
 pub mod direct;
 pub mod incomplete;
 mod nested;
+mod regrouped;
 #[cfg(test)]
 mod samples;
 
@@ -131,8 +132,17 @@ pub fn solver(block: &Block, scope: &Scope, setup: &Setup, aim: Aim) -> Result<A
             "{key}={name} needs entries, but its block is a callback; use a Krylov method, or attach a stand-in for A as g"
         );
     }
-    let one = one_copy(block, &name, scope, setup)?;
-    Ok(if block.copies == 1 { one } else { Arc::new(Repeated(one, block.copies)) })
+    let build = |block: &Block| -> Result<Arc<dyn Operator>> {
+        let one = one_copy(block, &name, scope, setup)?;
+        Ok(if block.copies == 1 { one } else { Arc::new(Repeated(one, block.copies)) })
+    };
+    if name == "amg"
+        && let Some(regrouped) = regrouped::solver(block, build)?
+    {
+        scope.note("nodes that are cut between ranks were rejoined, so that one scalar matrix serves all components");
+        return Ok(regrouped);
+    }
+    build(block)
 }
 
 fn one_copy(block: &Block, name: &str, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {

@@ -56,6 +56,14 @@ fn auto_takes_about_as_many_steps_on_any_number_of_ranks() {
 }
 
 #[test]
+fn a_cut_through_a_node_keeps_the_scalar_matrix() {
+    let k = Flow { by_field: true, ..Flow::new(12) }.matrix();
+    let reports = [2, 3, 5, 8].map(|size| converged(&k, size, "").to_string());
+    assert!(reports.iter().all(|report| report.contains("one scalar matrix serves")));
+    assert!(reports.iter().any(|report| report.contains("rejoined")));
+}
+
+#[test]
 fn auto_solves_what_one_rank_would_factor() {
     let small = [1, 2, 5].map(|cells| Flow::new(cells).matrix());
     let indefinite = [3, 5].map(|cells| Flow { mass: -3.7, ..Flow::new(cells) }.matrix());
