@@ -68,8 +68,8 @@ impl Budget {
         let least = if method.panels_per_step == 0 { 0 } else { restart.unwrap_or(LEAST_RESTART) };
         loop {
             let ([wide, fixed, step], width) = (self.needs(method, batch), Panel::width_for(self.nrhs.clamp(1, batch)));
-            // A cap must also cover the copy of `b` in a solve in place, and spare buffers of other sizes.
-            let fixed = fixed + 2 * wide;
+            // A cap must also cover the copy of `b` in a solve in place, the preconditioner's work panels and an ordering.
+            let fixed = fixed + 3 * wide + BYTES_PER_ROW * self.rows;
             let needed = fixed.saturating_add(least.saturating_mul(step));
             if needed <= self.allowed {
                 return Ok((batch, (self.allowed - fixed) / step));
