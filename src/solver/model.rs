@@ -40,6 +40,8 @@ impl Model {
         let natural = parallel::tabulate(roles.len(), |i| {
             let own = || (1.0 / typical[fields[i] as usize] / diagonal[i].abs()).min(1e150);
             match roles[i] {
+                // A negative penalty can pass for a constraint, so take the lesser weight of the two fields.
+                Role::Penalty if !preset => own().min(1.0 / typical[0] / diagonal[i].abs()),
                 Role::Penalty | Role::Identity => own(),
                 // Without a preset, its share of `b` would stay in the second test's reference.
                 Role::Dominant if !preset => own().min(analysis.weights[i]),

@@ -95,7 +95,8 @@ fn attempt(seed: u64, case: &Case, options: &str, give_fields: bool) -> Status {
 #[test]
 fn success_means_a_right_answer_under_any_options() {
     let successes = std::cell::Cell::new(0);
-    each(seeds(), |seed| {
+    // The further seed has negative penalties that pass for constraints, and `scale=none`.
+    each(seeds().chain([1017]), |seed| {
         let mut rng = Rng(seed);
         let status = attempt(seed, &system(&mut rng), &options(&mut rng), seed % 2 == 0);
         successes.set(successes.get() + u64::from(status == Status::Ok));
