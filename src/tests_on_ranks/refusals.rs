@@ -41,7 +41,7 @@ fn refused_values_change_no_rank() {
 
 #[test]
 fn a_rank_that_stops_fails_or_runs_out_of_memory() {
-    let ends: [(Status, fn() -> Result<()>); 3] = [
+    let ends: [(Status, fn() -> _); 3] = [
         (Status::Stopped, || Err(Error::stop())),
         (Status::CallbackFailed, || Err(Error::callback("no"))),
         (Status::OutOfMemory, || memory::exhausted(1)),
