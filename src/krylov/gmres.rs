@@ -28,6 +28,9 @@ pub fn fgmres(problem: &Problem, r: Panel<'static>, x: &mut Panel, monitor: &mut
     Ok(())
 }
 
+/// A rough cycle this short ends before its basis loses orthogonality, and does without the correction.
+const SHORT_CYCLE: usize = 10;
+
 struct Cycle {
     y: Vec<Scalars>,
     v: Vec<Panel<'static>>,
@@ -40,6 +43,7 @@ fn cycle(problem: &Problem, r: Panel<'static>, monitor: &mut Monitor, flexible: 
     let (mut v, mut z) = (memory::with_capacity(most + 1), memory::with_capacity(most));
     let (mut norms, mut c) = (memory::with_capacity(most + 1), memory::with_capacity(most));
     let mut products = Panel::scratch(2 * most, width, Precision::Double);
+    let short = most <= SHORT_CYCLE && r.precision() == Precision::Single;
     let mut residual = space.norm(&r);
     let mut small = LeastSquares::new(most, width, residual);
     norms.push(residual);
@@ -51,13 +55,17 @@ fn cycle(problem: &Problem, r: Panel<'static>, monitor: &mut Monitor, flexible: 
         let mut w = k.image(&z_j)?;
         z.extend(flexible.then_some(z_j));
 
-        space.project([&w, &v[j]], &v, products.values_mut());
+        if short {
+            space.project([&w], &v, products.values_mut());
+        } else {
+            space.project([&w, &v[j]], &v, products.values_mut());
+        }
         c.push(Scalars::ZERO);
         for column in 0..width {
             let h = small.projections(column, j, |i, l| {
-                let cosine =
-                    products.values::<f64>()[(2 * i + l) * width + column] / norms[i][column] / norms[j][column];
-                if monitor.is_running(column) { cosine } else { 0.0 }
+                let place = if short { i } else { 2 * i + l } * width + column;
+                let cosine = products.values::<f64>()[place] / norms[i][column] / norms[j][column];
+                if monitor.is_running(column) && !(short && l == 1) { cosine } else { 0.0 }
             });
             (0..=j).for_each(|i| c[i][column] = if h[i] == 0.0 { 0.0 } else { -h[i] / norms[i][column] });
         }

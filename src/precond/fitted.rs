@@ -23,7 +23,7 @@ const MEAN_EIGENVALUE: f64 = 0.7;
 const COUPLING: f64 = 0.5;
 /// A term is added once it matters across the whole mesh, which these measure.
 const LEAST_REYNOLDS: f64 = 5.0;
-const LEAST_INERTIA: f64 = 300.0;
+const LEAST_INERTIA: f64 = 30.0;
 
 struct Sum {
     viscous: Arc<dyn Operator>,
