@@ -87,6 +87,7 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
 /// An approximate inverse of [`simple`], which is a Laplacian for the pressure.
 pub fn laplacian(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
     let mut block = Block::new(simple(system));
+    block.rough = true;
     let constant = system.constant_pressure();
     if world::any(constant.contains(&0.0)) {
         block.near_null = Arc::new(vec![constant]);

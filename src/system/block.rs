@@ -17,6 +17,8 @@ pub struct Block {
     pub node_size: usize,
     /// Vectors of low energy, given by the caller.
     pub near_null: Arc<Vec<Vec<f64>>>,
+    /// The matrix is itself a rough stand-in, so a close approximation of its inverse would be wasted.
+    pub rough: bool,
     /// The block itself, where it is a callback. `matrix` is then only a stand-in, and may be empty.
     pub implicit: Option<Arc<dyn Operator>>,
     pub(super) whole: OnceLock<Arc<Csr>>,

@@ -13,6 +13,8 @@ pub struct Classical {
     pub labels: Option<Vec<u8>>,
     pub strength: f64,
     pub symmetric: bool,
+    /// Interpolation drops the weights below this share of a row's largest.
+    pub least_weight: f64,
 }
 
 /// A row whose sum exceeds this share of its diagonal is left to the smoother.
@@ -35,7 +37,7 @@ impl Coarsening for Classical {
         let strong = a.filtered(|i, _, value| value <= cuts[i]);
         let coarse = coarse_points(&strong);
         self.labels = self.labels.take().map(|labels| memory::collect(coarse.iter().map(|&i| labels[i as usize])));
-        interpolation(&a, &strong, &cuts, &coarse, self.symmetric)
+        interpolation(&a, &strong, &cuts, &coarse, self)
     }
 }
 
@@ -59,7 +61,8 @@ impl Classical {
 /// The most coarse points that a fine one takes its value from.
 const MOST_WEIGHTS: usize = 4;
 
-fn interpolation(a: &Csr, strong: &Csr, cuts: &[f64], coarse: &[u32], symmetric: bool) -> Csr {
+fn interpolation(a: &Csr, strong: &Csr, cuts: &[f64], coarse: &[u32], settings: &Classical) -> Csr {
+    let Classical { symmetric, least_weight, .. } = *settings;
     let number = positions(a.rows(), coarse);
     let (number, cuts) = (&*a.with_ghosts(&number), &*a.with_ghosts(cuts));
     let to_coarse = a.select(&memory::collect(0..a.rows() as u32), coarse);
@@ -101,7 +104,7 @@ fn interpolation(a: &Csr, strong: &Csr, cuts: &[f64], coarse: &[u32], symmetric:
             let total = |points: &[u32]| points.iter().map(|&j| weights[j as usize]).sum::<f64>();
             let handed = total(&points[..count]);
             let diagonal = a.values(i).iter().sum::<f64>() - handed;
-            let kept = largest(&mut points[..count], weights);
+            let kept = largest(&mut points[..count], weights, least_weight);
             let factor =
                 -Some(handed / total(kept)).filter(|factor| (0.1..10.0).contains(factor)).unwrap_or(1.0) / diagonal;
             kept.iter().filter(|_| diagonal > 0.0).for_each(|&j| sink.push(j as usize, factor * weights[j as usize]));
@@ -112,16 +115,15 @@ fn interpolation(a: &Csr, strong: &Csr, cuts: &[f64], coarse: &[u32], symmetric:
 }
 
 /// Moves the points of the largest weights to the front, and returns them.
-fn largest<'a>(points: &'a mut [u32], weights: &[f64]) -> &'a [u32] {
-    if points.len() <= MOST_WEIGHTS {
-        return points;
-    }
+fn largest<'a>(points: &'a mut [u32], weights: &[f64], least_weight: f64) -> &'a [u32] {
     // The size in the high half and the point in the low half order as one integer.
     let mut best = [0u64; MOST_WEIGHTS];
     for &j in &*points {
         let mut key = weights[j as usize].abs().to_bits() & !u64::from(u32::MAX) | u64::from(j);
         best.iter_mut().for_each(|slot| (*slot, key) = (key.max(*slot), key.min(*slot)));
     }
-    points[..MOST_WEIGHTS].copy_from_slice(&best.map(|key| key as u32));
-    &points[..MOST_WEIGHTS]
+    let least = least_weight * f64::from_bits(best[0]);
+    let count = best.iter().take(points.len()).take_while(|&&key| f64::from_bits(key) >= least).count();
+    points[..count].copy_from_slice(&best.map(|key| key as u32)[..count]);
+    &points[..count]
 }

@@ -41,6 +41,7 @@ impl Hierarchy {
                 labels: block.labels.as_deref().cloned(),
                 strength,
                 symmetric: block.is_symmetric(),
+                least_weight: if block.rough { 0.3 } else { 0.0 },
             }),
             false => Box::new(aggregation::Aggregation::new(block, strength)),
         };
