@@ -1,8 +1,7 @@
-# make bench                               race PETSc and MKL PARDISO, installing them first
+# make bench                               race PETSc and MKL PARDISO, then PETSc on two MPI ranks; installs them
 # make bench BENCH="all --best-of 3"       every table; BENCH=--help lists the choices
 # make bench BENCH="--chart docs/race.svg" redraw the chart
 
-BENCH ?= race single
 PETSC_PACKAGES := libpetsc-real-dev libopenblas0-pthread openmpi-bin pkg-config
 
 .PHONY: bench
@@ -19,6 +18,8 @@ build/bench/ready: benches/race/requirements.txt benches/race/petsc_peer.c
 	touch $@
 
 bench: cargo build/bench/ready
-	@SADDLE_LIB="$(BUILT)/libsaddle.so" OPENBLAS_NUM_THREADS=1 build/bench/bin/python -B benches/race/race.py $(BENCH)
+	@SADDLE_LIB="$(BUILT)/libsaddle.so" OPENBLAS_NUM_THREADS=1 build/bench/bin/python -B benches/race/race.py \
+		$(or $(BENCH),race single)
+	$(if $(BENCH),,@$(MAKE) --no-print-directory bench-mpi)
 
 include benches/mpi/rules.mk

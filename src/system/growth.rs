@@ -38,9 +38,15 @@ pub fn labels(k: &Csr, rows: &[u32], analysis: &Analysis, given: Option<usize>) 
     let common = |&count: &usize| count > 1 && 3 * sizes.iter().filter(|&&size| size == count).count() > sizes.len();
     let count = given.map_or(vec![3, 2], |count| vec![count]).into_iter().find(common)?;
 
+    // Along a free boundary the other components pull as hard as a row's own, so short rows come last.
+    let mut lengths: Vec<usize> = sample(rows.len()).map(|pick| k.columns(rows[pick] as usize).len()).collect();
+    lengths.sort_unstable();
+    let fullness = |i: usize| (k.columns(i).len() as f64 / lengths[lengths.len() / 2] as f64).min(1.0);
+    let seeds = |full: bool| rows.iter().map(|&i| i as usize).filter(move |&i| (fullness(i) == 1.0) == full);
+
     // Prim's algorithm: the next row is the one most strongly tied to a labelled row of another node.
     let (mut ties, mut best) = (BinaryHeap::new(), memory::zeros::<u8>(k.rows()));
-    for seed in rows.iter().map(|&i| i as usize).filter(sparse) {
+    for seed in seeds(true).chain(seeds(false)).filter(sparse) {
         let start = if labels[seed] == UNLABELLED { node(seed, &labels) } else { Vec::new() };
         ties.extend((0..).zip(&start).filter(|_| start.len() == count).map(|(label, &i)| (u8::MAX, i as u32, label)));
         while let Some((_, i, label)) = ties.pop() {
@@ -50,7 +56,7 @@ pub fn labels(k: &Csr, rows: &[u32], analysis: &Analysis, given: Option<usize>) 
             }
             labels[i] = label;
             for (j, value) in k.row(i).filter(|&(j, _)| labels[j] == UNLABELLED) {
-                let strength = (-250.0 * sign * value * weights[i] * weights[j]) as u8;
+                let strength = (-250.0 * sign * value * weights[i] * weights[j] * fullness(i) * fullness(j)) as u8;
                 if strength > best[j] && !share_a_node(k, &labels, i, j) {
                     best[j] = strength;
                     ties.push((strength, j as u32, label));

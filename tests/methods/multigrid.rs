@@ -2,9 +2,9 @@
 
 use saddle::{Matrix, Solver, Status};
 
-use crate::common::algebra::{Sparse, diagonal, entries, from_entries, identity, scaled};
+use crate::common::algebra::{Sparse, diagonal, entries, from_entries, identity, part, scaled};
 use crate::common::staggered::{staggered, staggered_blocks};
-use crate::common::{Problem, Rng, matrix, multiply, worst_residual};
+use crate::common::{Problem, Rng, dense_solve, distance, matrix, multiply, worst_residual};
 
 const COLUMNS: usize = 3;
 /// Naming a part of the block preconditioner keeps `auto` from factoring a small system.
@@ -94,7 +94,32 @@ fn coupled_components_are_found_in_any_order() {
     let k = bilinear(48, 2, |x, y| 1.0 + x * x + x * y);
     for k in [shuffled(&k), k] {
         let (steps, report) = solve_bare(&k, "method=cg precond=amg");
-        assert!(steps <= 25 && report.contains("2 components, each"), "{report}");
+        let as_scalar = solve_bare(&k, "method=cg precond=amg components=1").0;
+        assert!(
+            report.contains("2 components, each") && 3 * steps < 2 * as_scalar,
+            "{as_scalar} as a scalar\n{report}"
+        );
+    }
+}
+
+#[test]
+fn a_viscosity_contrast_of_a_million_leaves_both_fields_right() {
+    let (a, b) = staggered_blocks(2, 14, 1.0, 0.0);
+    // A coupling takes the viscosity of its softer end.
+    let viscosity = |i: usize| if (60..120).contains(&(i % (a.rows() / 2))) { 1e6f64 } else { 1.0 };
+    let links = entries(&a).filter(|entry| entry.0 != entry.1).flat_map(|(i, j, value)| {
+        let excess = value * (viscosity(i).min(viscosity(j)) - 1.0);
+        [(i, j, excess), (i, i, -excess)]
+    });
+    let a = from_entries(a.rows(), a.rows(), entries(&a).chain(links));
+    let k = Problem::saddle(&a, &part(&b, 1..b.rows(), 0..b.cols()), 1.0).k;
+    let (rows, n) = (k.rows(), a.rows());
+    let load: Vec<f64> = (0..rows).map(|i| if i < n { (0.7 * i as f64).sin() } else { 0.0 }).collect();
+    let exact = dense_solve(&k, &load);
+    for options in ["", "precond=block_triangular precond.a=amg"] {
+        let mut x = load.clone();
+        assert_eq!(Solver::new(&matrix(&k), options).unwrap().solve_in_place(1, &mut x, rows).unwrap(), Status::Ok);
+        assert!(distance(&x[..n], &exact[..n]) < 1e-5 && distance(&x[n..], &exact[n..]) < 1e-5, "{options}");
     }
 }
 
