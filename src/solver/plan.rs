@@ -27,13 +27,12 @@ const CONVECTIVE: f64 = 0.2;
 const LONGEST_BASIS: usize = 1500;
 
 pub fn factorisation_cost(means: Means) -> Result<direct::Cost> {
-    let settings = direct::Settings {
-        ordering: Ordering::Auto,
-        max_bytes: means.max_bytes,
-        cache: means.cache,
-        pivoting: false,
-        refine: false,
-    };
+    cost_with(Ordering::Auto, means)
+}
+
+fn cost_with(ordering: Ordering, means: Means) -> Result<direct::Cost> {
+    let settings =
+        direct::Settings { ordering, max_bytes: means.max_bytes, cache: means.cache, pivoting: false, refine: false };
     direct::estimate(&means.model.input.k, &settings)
 }
 
@@ -41,12 +40,15 @@ pub fn factorisation_cost(means: Means) -> Result<direct::Cost> {
 fn factorisation_is_faster(means: Means) -> Result<bool> {
     let (entries, batches) = (means.model.input.k.nnz() as f64, means.nrhs as f64 / 16.0);
     let iterative = entries * (4e-8 + 3e-7 * batches.max(0.3));
-    // The estimate itself costs about as much as a batch.
-    if means.model.input.k.nnz() > 4 * SMALL && batches < 3.0 {
+    // The estimate itself costs about half a batch.
+    if means.model.input.k.nnz() > 4 * SMALL && batches < 4.0 {
         return Ok(false);
     }
-    let cost = factorisation_cost(means)?;
-    let direct = cost.flops / 2.5e10 + cost.entries * (1e-8 + 5e-9 * batches.ceil()) + entries * 2e-8 * batches;
+    // Nested dissection would take several batches to find, so its gain and its price are guessed from minimum degree.
+    let cost = cost_with(Ordering::Amd, means)?;
+    let (gain, price) = if cost.flops > 15e3 * entries { (2.5, 1e-6 * entries) } else { (1.0, 0.0) };
+    let sweeps = cost.entries / f64::sqrt(gain) * (1e-8 + 5e-9 * batches.ceil()) + entries * 2e-8 * batches;
+    let direct = price + cost.flops / gain / 2.5e10 + sweeps;
     Ok(direct < iterative && cost.bytes < means.max_bytes / 2)
 }
 

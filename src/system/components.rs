@@ -53,7 +53,8 @@ impl Components {
                 }
             }
         }
-        if !world::is_distributed()
+        if best.0 < 0.4
+            && !world::is_distributed()
             && let Some((count, labels)) = growth::labels(k, &inner, analysis, given)
             && score(k, &inner, &|i| labels[i]) > best.0 + 0.05
         {
