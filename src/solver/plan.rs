@@ -46,7 +46,8 @@ fn factorisation_is_faster(means: Means) -> Result<bool> {
     }
     // Nested dissection would take several batches to find, so its gain and its price are guessed from minimum degree.
     let cost = cost_with(Ordering::Amd, means)?;
-    let (gain, price) = if cost.flops > 15e3 * entries { (2.5, 1e-6 * entries) } else { (1.0, 0.0) };
+    let (gain, price) =
+        if cost.flops > direct::DISSECTION_FLOPS * entries { (2.5, 1e-6 * entries) } else { (1.0, 0.0) };
     let sweeps = cost.entries / f64::sqrt(gain) * (1e-8 + 5e-9 * batches.ceil()) + entries * 2e-8 * batches;
     let direct = price + cost.flops / gain / 2.5e10 + sweeps;
     Ok(direct < iterative && cost.bytes < means.max_bytes / 2)

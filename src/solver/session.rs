@@ -110,7 +110,7 @@ pub fn build(system: &System, top: &Scope, means: Means, symmetric: bool) -> Res
 }
 
 impl Session {
-    /// `options` must name a method and, unless the caller brings one, a preconditioner.
+    /// `options` must name a preconditioner, unless the caller brings one.
     pub fn new(options: Options, means: Means) -> Result<Self> {
         let top = options.top();
         // Until the preconditioner is known, `auto` is the method that suits any.

@@ -18,7 +18,7 @@ use self::equilibrate::Scaling;
 use self::factors::Factors;
 use self::front::Pivoting;
 pub use self::ordering::Ordering;
-pub use self::symbolic::{Cost, SymbolicCache};
+pub use self::symbolic::{Cost, DISSECTION_FLOPS, SymbolicCache};
 use crate::error::{Result, refuse};
 use crate::kernel::{Operator, Panel, Precision, in_precision, random};
 use crate::sparse::{Csr, Multiplier};

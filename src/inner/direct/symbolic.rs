@@ -39,7 +39,7 @@ pub struct Symbolic {
 /// Supernodes of up to so many columns are merged if no more than this share of their entries are then zeros.
 const RELAXATION: &[(usize, f64)] = &[(4, 0.6), (16, 0.3), (48, 0.1), (usize::MAX, 0.03)];
 /// Nested dissection takes about as long, for each entry of the graph, as so many operations of a factorisation.
-const DISSECTION_FLOPS: f64 = 1.5e4;
+pub const DISSECTION_FLOPS: f64 = 1.5e4;
 
 impl Symbolic {
     fn new(a: &Csr, ordering: Ordering) -> Result<Self> {
