@@ -22,10 +22,10 @@ fn main() -> Result<(), Box<dyn Error>> {
 }
 
 fn compile_mpi_calls(out: &str) -> Result<(), Box<dyn Error>> {
-    println!("cargo::rerun-if-changed=src/kernel/mpi.c");
+    println!("cargo::rerun-if-changed=src/runtime/mpi.c");
     println!("cargo::rerun-if-env-changed=MPICC");
     let (mpicc, object) = (var("MPICC").unwrap_or("mpicc".into()), format!("{out}/mpi.o"));
-    run(&mpicc, &["-std=c99", "-O2", "-fPIC", "-c", "src/kernel/mpi.c", "-o", &object])?;
+    run(&mpicc, &["-std=c99", "-O2", "-fPIC", "-c", "src/runtime/mpi.c", "-o", &object])?;
     run("ar", &["crs", &format!("{out}/libsaddle_ranks.a"), &object])?;
     println!("cargo::rustc-link-search=native={out}");
     println!("cargo::rustc-link-lib=static=saddle_ranks");

@@ -9,12 +9,15 @@
 mod error;
 #[path = "../src/kernel/mod.rs"]
 mod kernel;
+#[path = "../src/runtime/mod.rs"]
+mod runtime;
 
 use std::time::Instant;
 
-use kernel::context::Context;
 use kernel::rows::{self, Base, Sweep};
-use kernel::{Direction, Panel, Precision, Rows, Scalars, Schedule, Space, memory, parallel, random, simd};
+use kernel::{Direction, Panel, Precision, Rows, Scalars, Schedule, Space, random, simd};
+use runtime::context::Context;
+use runtime::{memory, parallel};
 use sprs::{CsMatI, TriMatI};
 
 type Sparse = CsMatI<f64, u32, usize>;

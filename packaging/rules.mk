@@ -47,7 +47,7 @@ build/mpi/chain_fortran: fortran_examples/mpi/chain.f90 $(MODULE) $(MPI_STAGED)
 
 test-mpi: $(MPI_PROGRAMS)
 	@$(REQUIRE) cmake=cmake
-	$(MPICC) -std=c99 $(WARNINGS) -fsyntax-only src/kernel/mpi.c
+	$(MPICC) -std=c99 $(WARNINGS) -fsyntax-only src/runtime/mpi.c
 	@for program in $^; do for ranks in 1 2 3 8; do \
 		echo "run $$program on $$ranks"; timeout 120 tests/mpi/launch $$ranks $$program || exit 1; \
 	done; done

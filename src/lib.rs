@@ -1,13 +1,19 @@
 //! Sparse saddle point systems with many right-hand sides.
 
+mod amg;
+mod detect;
+mod direct;
+mod driver;
 mod error;
 mod ffi;
-mod inner;
+mod incomplete;
+mod input;
 mod kernel;
 mod krylov;
 mod matrix;
 mod options;
 mod precond;
+mod runtime;
 mod solver;
 mod sparse;
 mod system;

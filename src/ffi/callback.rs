@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 
 use crate::error::{Error, Result, refuse};
-use crate::kernel::guest;
+use crate::runtime::guest;
 
 /// Sets y = F x for `nrhs` columns of `rows` values each, with no padding between them.
 pub type saddle_apply_fn =

@@ -6,7 +6,7 @@ use std::sync::Once;
 
 use super::status::saddle_status;
 use crate::error::{Result, Status};
-use crate::kernel::guest;
+use crate::runtime::guest;
 
 const MESSAGE_BYTES: usize = 2048;
 

@@ -4,7 +4,7 @@ use super::matrix::{create_matrix, saddle_matrix};
 use super::pointers::{array, count, create_together};
 use super::status::saddle_status;
 use crate::error::Result;
-use crate::kernel::Ranks;
+use crate::runtime::Ranks;
 use crate::sparse::import::{dimension, element_values};
 use crate::{Flags, Index, Matrix};
 

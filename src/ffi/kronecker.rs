@@ -7,7 +7,7 @@ use super::matrix::{matrix, saddle_matrix};
 use super::pointers::{Transfer, array, array_mut, count, text};
 use super::status::saddle_status;
 use crate::error::{Result, Status};
-use crate::kernel::memory;
+use crate::runtime::memory;
 
 /// Solves sum_i K_i X G_i' = B, which is (sum_i kron(G_i, K_i)) vec(X) = vec(B), without forming that matrix.
 ///

@@ -8,7 +8,7 @@ use super::pointers::{self, Transfer, array, columns, create, create_together, f
 use super::status::saddle_status;
 use crate::Matrix;
 use crate::error::Result;
-use crate::kernel::memory;
+use crate::runtime::memory;
 use crate::sparse::import::dimension;
 
 /// A sparse matrix, with what the caller knows about it. Several threads may use one at once.

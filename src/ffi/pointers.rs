@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::guard::guard;
 use super::status::saddle_status;
 use crate::error::{Result, refuse};
-use crate::kernel::memory;
+use crate::runtime::memory;
 use crate::sparse::columns::extent;
 
 fn check<T>(name: &str, start: *const T, len: usize) -> Result<()> {
@@ -155,7 +155,7 @@ pub unsafe fn create_together<T>(out: *mut *mut T, make: impl FnOnce(Result<()>)
         if let Err(error) = check("out", out, 1) {
             return make(Err(error.clone())).and(Err(error));
         }
-        let (made, result) = match crate::kernel::guest::protect(|| make(Ok(()))) {
+        let (made, result) = match crate::runtime::guest::protect(|| make(Ok(()))) {
             Ok(made) => (Arc::into_raw(Arc::new(made)).cast_mut(), Ok(())),
             Err(error) => (std::ptr::null_mut(), Err(error)),
         };

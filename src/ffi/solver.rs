@@ -12,7 +12,7 @@ use super::precond::saddle_precond;
 use super::status::saddle_status;
 use crate::Solver;
 use crate::error::{Result, Status, refuse};
-use crate::kernel::guest;
+use crate::runtime::guest;
 
 /// A method with its preconditioner, its threads and the report of its last solve. It serves one call at a time.
 pub struct saddle_solver {

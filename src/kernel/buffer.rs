@@ -1,9 +1,10 @@
 //! Cache-aligned storage that returns to its context when dropped, so that iterations reuse it.
 
-use super::{context, memory};
+use crate::runtime::{context, memory};
 
 const LINE: usize = 64;
 
+/// Bytes that start at a cache line.
 pub struct Buffer {
     words: Vec<f64>,
     bytes: usize,
@@ -13,14 +14,7 @@ impl Buffer {
     /// The contents are whatever the last user left.
     pub fn take(bytes: usize) -> Self {
         let needed = bytes.saturating_add(LINE).div_ceil(8);
-        let reused = context::with(|context| {
-            let mut spare = context?.spare.borrow_mut();
-            // A small request must not walk off with a buffer that a large one is about to ask for.
-            let fits = |k: &usize| (needed..=needed.saturating_mul(4)).contains(&spare[*k].len());
-            let best = (0..spare.len()).rev().filter(fits).min_by_key(|&k| spare[k].len())?;
-            Some(spare.remove(best))
-        });
-        Self { words: reused.unwrap_or_else(|| memory::zeros(needed)), bytes }
+        Self { words: context::take_spare(needed).unwrap_or_else(|| memory::zeros(needed)), bytes }
     }
 
     fn span(&self) -> std::ops::Range<usize> {
@@ -40,8 +34,6 @@ impl Buffer {
 
 impl Drop for Buffer {
     fn drop(&mut self) {
-        context::with(|context| {
-            context.map(|context| context.spare.borrow_mut().push(std::mem::take(&mut self.words)))
-        });
+        context::keep_spare(std::mem::take(&mut self.words));
     }
 }

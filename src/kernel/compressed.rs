@@ -1,6 +1,6 @@
 //! Sparse rows whose indices have been checked once, so that the kernels need not check them at every entry.
 
-use super::parallel;
+use crate::runtime::parallel;
 
 /// The row pointers, columns and values of a matrix. They must be the same at every call.
 pub trait Compressed {

@@ -8,7 +8,7 @@ use std::cell::Cell;
 use faer::linalg::matmul::triangular::{BlockStructure::Rectangular, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::memory;
+use crate::runtime::memory;
 
 /// For a system that does not name its cache, and the least that is assumed.
 const USUAL_CACHE: usize = 16 << 20;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::buffer::Buffer;
-use super::vector::{self, Terms};
-use super::{MAX_WIDTH, Precision, Real, Scalars, parallel};
+use super::{MAX_WIDTH, Precision, Real};
+use crate::runtime::parallel;
 
 enum Storage<'a> {
     Owned(Buffer),
@@ -200,30 +200,6 @@ impl Panel<'_> {
             (Precision::Double, Precision::Single) => copy::<f64, f32>(source.values(), self.values_mut()),
             (Precision::Double, Precision::Double) => copy::<f64, f64>(source.values(), self.values_mut()),
         }
-    }
-
-    /// `self = Σ cₖ Xₖ` in one pass. The terms share one precision, which need not be this panel's.
-    pub fn assign(&mut self, terms: &[(Scalars, &Panel)]) {
-        vector::combine(self, None, Terms::Listed(terms), None);
-    }
-
-    /// `self = keep · self + Σ cₖ Xₖ` in one pass.
-    pub fn update(&mut self, keep: impl Into<Scalars>, terms: &[(Scalars, &Panel)]) {
-        vector::combine(self, Some(&keep.into()), Terms::Listed(terms), None);
-    }
-
-    /// `self += c X`.
-    pub fn add_scaled(&mut self, c: impl Into<Scalars>, x: &Panel) {
-        self.update(1.0, &[(c.into(), x)]);
-    }
-
-    pub fn scale(&mut self, c: impl Into<Scalars>) {
-        self.update(c, &[]);
-    }
-
-    /// `self = Σ cₖ Vₖ` over as much of a basis as there are coefficients.
-    pub fn assign_combination(&mut self, coefficients: &[Scalars], basis: &[Panel]) {
-        vector::combine(self, None, Terms::Basis(coefficients, basis), None);
     }
 }
 

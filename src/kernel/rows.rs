@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use super::lanes::{Row, Vector};
 use super::simd::{LaneKernel, dispatch_lanes};
-use super::{Direction, Panel, Real, Rows, Schedule, parallel};
+use super::{Direction, Panel, Real, Rows, Schedule};
+use crate::runtime::parallel;
 
 /// `W` neighbouring columns of a panel.
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{memory, parallel, team};
+use crate::runtime::{memory, parallel, team};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {

@@ -1,8 +1,8 @@
 //! The inner product that a Krylov method works in. Every reduction of an iteration passes through here.
 
 use super::vector::{self, Terms};
-use super::world::{self, Reduction};
 use super::{MAX_WIDTH, Panel, Scalars};
+use crate::runtime::world::{self, Reduction};
 
 #[derive(Clone, Copy, Default)]
 pub struct Space<'a> {

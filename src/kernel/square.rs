@@ -5,8 +5,9 @@
 use faer::linalg::matmul::triangular::{BlockStructure::Rectangular, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::world::{self, Reduction};
-use super::{MAX_WIDTH, Panel, Precision, Scalars, Space, parallel};
+use super::{MAX_WIDTH, Panel, Precision, Scalars, Space};
+use crate::runtime::parallel;
+use crate::runtime::world::{self, Reduction};
 
 pub struct Square(Panel<'static>);
 

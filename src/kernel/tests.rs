@@ -1,8 +1,8 @@
 //! The panel kernels against scalar loops. Small whole numbers make every order of summation exact.
 
-use super::context::Context;
 use super::rows::{Base, Sweep, multiply};
 use super::{Direction, Panel, Precision, Real, Rows, Scalars, Schedule, Space, random};
+use crate::runtime::context::Context;
 
 const WIDTHS: [usize; 8] = [1, 2, 4, 8, 16, 32, 48, 64];
 const PRECISIONS: [Precision; 2] = [Precision::Single, Precision::Double];

@@ -8,7 +8,8 @@ use std::ops::Range;
 
 use super::lanes::{Row, Vector};
 use super::simd::{LaneKernel, dispatch_lanes};
-use super::{MAX_WIDTH, Panel, Precision, Real, Scalars, parallel};
+use super::{MAX_WIDTH, Panel, Precision, Real, Scalars};
+use crate::runtime::parallel;
 
 const LANES: usize = 16;
 /// A multiple of every width up to [`MAX_WIDTH`].
@@ -287,6 +288,32 @@ pub fn combine(y: &mut Panel, keep: Option<&Scalars>, terms: Terms, squares: Opt
         (Precision::Single, Precision::Double) => run::<f32, f64>(y, keep, terms, squares),
         (Precision::Double, Precision::Single) => run::<f64, f32>(y, keep, terms, squares),
         (Precision::Double, Precision::Double) => run::<f64, f64>(y, keep, terms, squares),
+    }
+}
+
+impl Panel<'_> {
+    /// `self = Σ cₖ Xₖ` in one pass. The terms share one precision, which need not be this panel's.
+    pub fn assign(&mut self, terms: &[(Scalars, &Panel)]) {
+        combine(self, None, Terms::Listed(terms), None);
+    }
+
+    /// `self = keep · self + Σ cₖ Xₖ` in one pass.
+    pub fn update(&mut self, keep: impl Into<Scalars>, terms: &[(Scalars, &Panel)]) {
+        combine(self, Some(&keep.into()), Terms::Listed(terms), None);
+    }
+
+    /// `self += c X`.
+    pub fn add_scaled(&mut self, c: impl Into<Scalars>, x: &Panel) {
+        self.update(1.0, &[(c.into(), x)]);
+    }
+
+    pub fn scale(&mut self, c: impl Into<Scalars>) {
+        self.update(c, &[]);
+    }
+
+    /// `self = Σ cₖ Vₖ` over as much of a basis as there are coefficients.
+    pub fn assign_combination(&mut self, coefficients: &[Scalars], basis: &[Panel]) {
+        combine(self, None, Terms::Basis(coefficients, basis), None);
     }
 }
 

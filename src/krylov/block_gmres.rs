@@ -4,7 +4,8 @@
 
 use super::{Monitor, Problem};
 use crate::error::Result;
-use crate::kernel::{Panel, Scalars, Space, Square, memory};
+use crate::kernel::{Panel, Scalars, Space, Square};
+use crate::runtime::memory;
 
 pub fn block_gmres(problem: &Problem, mut r: Panel<'static>, x: &mut Panel, monitor: &mut Monitor) -> Result<()> {
     let Problem { k, m, space, restart, .. } = *problem;

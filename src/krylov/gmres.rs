@@ -7,7 +7,8 @@
 
 use super::{Monitor, Problem};
 use crate::error::Result;
-use crate::kernel::{MAX_WIDTH, Panel, Precision, Scalars, memory};
+use crate::kernel::{MAX_WIDTH, Panel, Precision, Scalars};
+use crate::runtime::memory;
 
 pub fn gmres(problem: &Problem, r: Panel<'static>, x: &mut Panel, monitor: &mut Monitor) -> Result<()> {
     let Cycle { y, mut v, .. } = cycle(problem, r, monitor, false)?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Matrix;
 use super::entries::{Entries, lock};
 use crate::error::{Result, refuse};
-use crate::kernel::{guest, memory};
+use crate::runtime::{guest, memory};
 use crate::sparse::Csr;
 use crate::sparse::import::dimension;
 

@@ -4,10 +4,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::blocks::{Block, join};
 use crate::error::{Result, refuse};
-use crate::kernel::Ranks;
+use crate::input::CallbackBlock;
+use crate::runtime::Ranks;
 use crate::sparse::Csr;
 use crate::sparse::import::{Layout, Spread};
-use crate::system::Implicit;
 
 /// Every change under these locks is a plain assignment, so an unwinding leaves nothing half done.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -16,7 +16,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// The stored entries at one moment.
 #[derive(Clone)]
-pub struct Snapshot {
+pub struct Versioned {
     pub csr: Arc<Csr>,
     /// Rises with every change. Those of several matrices are summed: unlike their greatest, the sum moves with each.
     pub version: u64,
@@ -31,27 +31,27 @@ pub enum Origin {
 pub struct Entries {
     pub rows: usize,
     pub cols: usize,
-    pub implicit: Option<Implicit>,
+    pub implicit: Option<CallbackBlock>,
     pub ranks: Ranks,
     origin: Origin,
-    latest: Mutex<Snapshot>,
+    latest: Mutex<Versioned>,
 }
 
 impl Entries {
-    pub fn stored(csr: Arc<Csr>, layout: Layout, implicit: Option<Implicit>) -> Arc<Self> {
-        let (rows, cols, latest) = (csr.rows(), csr.cols, Mutex::new(Snapshot { csr, version: 1 }));
+    pub fn stored(csr: Arc<Csr>, layout: Layout, implicit: Option<CallbackBlock>) -> Arc<Self> {
+        let (rows, cols, latest) = (csr.rows(), csr.cols, Mutex::new(Versioned { csr, version: 1 }));
         Arc::new(Self { rows, cols, implicit, ranks: Ranks::default(), origin: Origin::Arrays(layout), latest })
     }
 
     /// This rank's rows of a square matrix.
     pub fn spread(csr: Csr, spread: Spread, ranks: Ranks) -> Arc<Self> {
-        let (rows, latest) = (csr.rows(), Mutex::new(Snapshot { csr: csr.into(), version: 1 }));
+        let (rows, latest) = (csr.rows(), Mutex::new(Versioned { csr: csr.into(), version: 1 }));
         Arc::new(Self { rows, cols: rows, implicit: None, ranks, origin: Origin::Spread(spread), latest })
     }
 
     /// A square matrix of `blocks`, which are joined when the entries are first needed.
-    pub fn of_blocks(order: usize, blocks: Vec<Block>, implicit: Option<Implicit>) -> Arc<Self> {
-        let latest = Mutex::new(Snapshot { csr: Arc::default(), version: 0 });
+    pub fn of_blocks(order: usize, blocks: Vec<Block>, implicit: Option<CallbackBlock>) -> Arc<Self> {
+        let latest = Mutex::new(Versioned { csr: Arc::default(), version: 0 });
         Arc::new(Self {
             rows: order,
             cols: order,
@@ -70,14 +70,14 @@ impl Entries {
         }
     }
 
-    pub fn snapshot(&self) -> Snapshot {
+    pub fn snapshot(&self) -> Versioned {
         let mut latest = lock(&self.latest);
         if let Origin::Blocks(blocks) = &self.origin {
             let parts: Vec<_> = blocks.iter().map(|block| block.entries.snapshot()).collect();
             let version = parts.iter().map(|part| part.version).sum();
             if version != latest.version {
                 let placed: Vec<_> = blocks.iter().zip(parts.iter().map(|part| &*part.csr)).collect();
-                *latest = Snapshot { csr: Arc::new(join(self.rows, &placed)), version };
+                *latest = Versioned { csr: Arc::new(join(self.rows, &placed)), version };
             }
         }
         latest.clone()

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::Matrix;
 use crate::error::{Result, refuse};
-use crate::kernel::guest;
+use crate::input::Snapshot;
+use crate::runtime::guest;
 use crate::sparse::market;
-use crate::system::Input;
 
 impl Matrix {
     /// Reads a real, integer or pattern Matrix Market file, which may be compressed with gzip.
@@ -14,7 +14,7 @@ impl Matrix {
     /// [`Self::set_values`] then takes the values in the order of [`Self::for_each_entry`].
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let k = guest::protect(|| market::read_matrix(path.as_ref()))?.into();
-        Ok(Self::from_input(Input { k, base: 1, ..Input::default() }))
+        Ok(Self::from_snapshot(Snapshot { k, base: 1, ..Snapshot::default() }))
     }
 
     /// Writes a Matrix Market file that reads back bit for bit, compressed if the name ends in `.gz`.

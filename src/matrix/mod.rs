@@ -10,10 +10,10 @@ use std::sync::{Arc, Mutex};
 use self::entries::Entries;
 use self::notes::Notes;
 use crate::error::{Result, refuse};
-use crate::kernel::{Ranks, guest, memory, world};
+use crate::input::CallbackBlock;
+use crate::runtime::{Ranks, guest, memory, world};
 use crate::sparse::import::{self, Flags, Imported, Index, Layout, Spread};
 use crate::sparse::{Csr, columns};
-use crate::system::Implicit;
 
 /// A sparse matrix, with what the caller knows about it.
 ///
@@ -120,7 +120,7 @@ impl Matrix {
         guest::protect(|| {
             memory::expect_rows(import::dimension("rows", rows)?);
             let empty = Csr::new(rows, memory::zeros(rows + 1), Vec::new(), Vec::new());
-            let implicit = Implicit { order: rows, multiply: Arc::new(multiply), symmetric };
+            let implicit = CallbackBlock { order: rows, multiply: Arc::new(multiply), symmetric };
             Ok(Self::new(Entries::stored(empty.into(), Layout::default(), Some(implicit))))
         })
     }
@@ -165,7 +165,7 @@ impl Matrix {
             for _ in 0..if world::any(rows > 0) { nrhs } else { 0 } {
                 let (x, y) = (csr.with_ghosts(x.next().unwrap_or_default()), y.next().unwrap_or_default());
                 y.fill(0.0);
-                if let Some(Implicit { order, multiply, .. }) = &self.entries.implicit {
+                if let Some(CallbackBlock { order, multiply, .. }) = &self.entries.implicit {
                     guest::in_host(|| multiply(1, &x[..*order], &mut y[..*order]))?;
                 }
                 (0..rows).for_each(|i| y[i] += csr.row(i).map(|(j, value)| value * x[j]).sum::<f64>());

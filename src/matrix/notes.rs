@@ -5,39 +5,45 @@ use std::sync::Arc;
 use super::Matrix;
 use super::entries::{Entries, lock};
 use crate::error::{Result, refuse};
-use crate::kernel::{memory, world};
+use crate::input::Snapshot;
+use crate::runtime::{memory, world};
 use crate::sparse::columns;
 use crate::sparse::import::{Index, Layout, Numbering, require_len};
-use crate::system::Input;
 
 const ROLES: [&str; 4] = ["schur", "q", "g", "lambda"];
 
 #[derive(Clone, Default)]
 pub struct Notes {
     /// The fields, null vectors and versions. The matrices in it are not used.
-    pub known: Input,
+    pub known: Snapshot,
     /// In the order of [`ROLES`].
     attached: [Option<Arc<Entries>>; 4],
 }
 
 impl Matrix {
-    /// The matrix and all that is said of it, as they are now. Call it under [`crate::kernel::guest::protect`].
-    pub(crate) fn input(&self) -> Input {
-        let Notes { known: mut input, attached } = lock(&self.notes).clone();
+    /// The matrix and all that is said of it, as they are now. Call it under [`crate::runtime::guest::protect`].
+    pub(crate) fn snapshot(&self) -> Snapshot {
+        let Notes { known: mut snapshot, attached } = lock(&self.notes).clone();
         let (k, attached) = (self.entries.snapshot(), attached.map(|link| link.map(|entries| entries.snapshot())));
-        let version = input.values_version + attached.iter().flatten().chain([&k]).map(|s| s.version).sum::<u64>();
-        input.k = k.csr;
-        [input.schur, input.q, input.g, input.lambda] = attached.map(|link| link.map(|snapshot| snapshot.csr));
-        Input { implicit: self.entries.implicit.clone(), base: self.entries.base(), values_version: version, ..input }
+        let version = snapshot.values_version + attached.iter().flatten().chain([&k]).map(|s| s.version).sum::<u64>();
+        snapshot.k = k.csr;
+        [snapshot.schur, snapshot.q, snapshot.g, snapshot.lambda] =
+            attached.map(|link| link.map(|snapshot| snapshot.csr));
+        Snapshot {
+            implicit: self.entries.implicit.clone(),
+            base: self.entries.base(),
+            values_version: version,
+            ..snapshot
+        }
     }
 
     /// A handle whose [`Self::input`] is `input`, apart from the versions.
-    pub(crate) fn from_input(input: Input) -> Self {
-        let Input { k, implicit, fields, schur, q, g, lambda, null_vectors, near_null_vectors, base, .. } = input;
+    pub(crate) fn from_snapshot(snapshot: Snapshot) -> Self {
+        let Snapshot { k, implicit, fields, schur, q, g, lambda, null_vectors, near_null_vectors, base, .. } = snapshot;
         let stored = |csr, implicit| Entries::stored(csr, Layout::in_order(Numbering { base }), implicit);
         let matrix = Self::new(stored(k, implicit));
         *lock(&matrix.notes) = Notes {
-            known: Input { fields, null_vectors, near_null_vectors, ..Input::default() },
+            known: Snapshot { fields, null_vectors, near_null_vectors, ..Snapshot::default() },
             attached: [schur, q, g, lambda].map(|csr| csr.map(|csr| stored(csr, None))),
         };
         matrix
@@ -47,7 +53,7 @@ impl Matrix {
         Numbering { base: self.entries.base() }
     }
 
-    fn restructure(&self, change: impl FnOnce(&mut Input)) {
+    fn restructure(&self, change: impl FnOnce(&mut Snapshot)) {
         let known = &mut lock(&self.notes).known;
         change(known);
         known.structure_version += 1;
@@ -166,7 +172,7 @@ mod tests {
         let k = Matrix::from_blocks(&a, &diagonal(2), None, 1).unwrap();
         // Whether the values and the structure have a later version after `change`.
         let moves = |change: &dyn Fn() -> Result<()>| {
-            let (before, (), after) = (k.input(), change().unwrap(), k.input());
+            let (before, (), after) = (k.snapshot(), change().unwrap(), k.snapshot());
             (after.values_version > before.values_version, after.structure_version > before.structure_version)
         };
         assert_eq!(moves(&|| k.attach("schur", &schur)), (true, true));

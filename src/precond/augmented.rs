@@ -14,22 +14,24 @@ use super::parameters::{from_spectrum, radius, usable};
 use super::signed::signed;
 use super::{require_entries, require_one_rank, schur};
 use crate::error::{Result, refuse};
-use crate::inner::{self, Aim, Setup};
-use crate::kernel::{Operator, Panel, memory, world};
+use crate::kernel::{Operator, Panel};
 use crate::options::{BLOCK_SOLVERS, Scope};
-use crate::sparse::{Csr, Multiplier};
-use crate::system::{Block, System};
+use crate::precond::block_solver::{self, Aim, BuildContext};
+use crate::runtime::{memory, world};
+use crate::sparse::Block;
+use crate::sparse::{Csr, SparseOperator};
+use crate::system::BlockSystem;
 
-fn q_or_identity(system: &System) -> Result<Csr> {
+fn q_or_identity(system: &BlockSystem) -> Result<Csr> {
     Ok(system.attached("q")?.unwrap_or_else(|| Csr::scaled_identity(system.size(1), 1.0)))
 }
 
 /// About the largest eigenvalue of `Q⁻¹ S`.
-fn schur_size(system: &System, q: &Csr) -> f64 {
+fn schur_size(system: &BlockSystem, q: &Csr) -> f64 {
     usable(world::max(schur::diagonal(system).iter().zip(q.diagonal()).fold(0.0, |size: f64, (s, q)| size.max(s / q))))
 }
 
-pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let epsilon = system.signs[1];
     if setup.symmetric && epsilon < 0.0 {
         refuse!(
@@ -42,7 +44,7 @@ pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Op
     inverse((system, scope, setup), 1.0, epsilon, q.scaled(alpha))
 }
 
-pub fn regularized(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn regularized(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let (a, b, bt) = (system.a.operator(), system.product(1, 0), system.product(0, 1));
     let alpha = match scope.real("alpha") {
         Some(alpha) => alpha,
@@ -53,14 +55,14 @@ pub fn regularized(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<
     Ok(signed(system, [1.0; 3], inverse((system, scope, setup), 2.0, -1.0, d)?))
 }
 
-pub fn lss(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn lss(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let identity = Csr::scaled_identity(system.size(1), 1.0);
     let alpha = scope.real_or("alpha", || 1e-2 * schur_size(system, &identity));
     Ok(signed(system, [2.0; 3], inverse((system, scope, setup), 1.0, -1.0, identity.scaled(alpha))?))
 }
 
 /// PHSS is AHSS with β = α.
-pub fn ahss(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn ahss(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let (parts, q) = ((system, scope, setup), system.attached("q")?.unwrap_or_else(|| schur::simple(system)));
     let [alpha, beta] = if scope.word("") == "phss" {
         [from_spectrum(parts, &q, ["alpha"], |least, most| [(least * most).powf(0.25)])?[0]; 2]
@@ -78,9 +80,9 @@ pub fn ahss(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Ope
 struct Border {
     gamma: f64,
     epsilon: f64,
-    b: Arc<Multiplier>,
-    bt: Arc<Multiplier>,
-    inverse_d: Multiplier,
+    b: Arc<SparseOperator>,
+    bt: Arc<SparseOperator>,
+    inverse_d: SparseOperator,
 }
 
 /// Multiplies by A − εγ Bᵀ D⁻¹ B, given A.
@@ -89,18 +91,23 @@ struct Reduced(Arc<Border>, Arc<dyn Operator>);
 /// Eliminates the second block, given a solver for [`Reduced`].
 struct Augmented(Arc<Border>, Arc<dyn Operator>);
 
-fn inverse(parts: (&System, &Scope, &Setup), gamma: f64, epsilon: f64, d: Csr) -> Result<Arc<dyn Operator>> {
+fn inverse(
+    parts: (&BlockSystem, &Scope, &BuildContext),
+    gamma: f64,
+    epsilon: f64,
+    d: Csr,
+) -> Result<Arc<dyn Operator>> {
     let (system, scope, setup) = parts;
     let (own, d) = (scope.child("a"), d.plus(epsilon, &system.block(1, 1)));
     let (b, bt) = (Csr::clone(&system.block(1, 0)).scaled(epsilon), Csr::clone(&system.block(0, 1)).scaled(gamma));
     if !d.is_diagonal() {
         require_entries(system, scope).and(require_one_rank(scope))?;
         let p = Csr::from_blocks(&[&[Some(&system.block(0, 0)), Some(&bt)], &[Some(&b), Some(&d)]]);
-        return inner::solver(&Block::new(p), &own, setup, Aim::Exact);
+        return block_solver::solver(&Block::new(p), &own, setup, Aim::Exact);
     }
     let inverse_d = memory::collect(d.diagonal().into_iter().map(|d| if d == 0.0 { 1.0 } else { d.recip() }));
     let scaled_b = b.rows_scaled(&inverse_d);
-    let (inverse_d, name) = (Multiplier::diagonal(inverse_d), own.word(""));
+    let (inverse_d, name) = (SparseOperator::diagonal(inverse_d), own.word(""));
     let border = Arc::new(Border { gamma, epsilon, b: system.product(1, 0), bt: system.product(0, 1), inverse_d });
     let iterates = !BLOCK_SOLVERS.contains(&name.as_str())
         && (name != "auto" || system.a.implicit.is_some() || world::is_distributed());
@@ -113,7 +120,7 @@ fn inverse(parts: (&System, &Scope, &Setup), gamma: f64, epsilon: f64, d: Csr) -
         require_entries(system, scope)?;
         Block::new(system.block(0, 0).plus(-1.0, &bt.times(&scaled_b)))
     };
-    Ok(Arc::new(Augmented(border, inner::solver(&block, &own, setup, Aim::Exact)?)))
+    Ok(Arc::new(Augmented(border, block_solver::solver(&block, &own, setup, Aim::Exact)?)))
 }
 
 impl Operator for Reduced {

@@ -4,19 +4,19 @@ use std::sync::Arc;
 
 use super::schur;
 use crate::error::Result;
-use crate::inner::{self, Aim, Setup};
 use crate::kernel::{Operator, Panel};
 use crate::options::Scope;
-use crate::sparse::Multiplier;
-use crate::system::System;
+use crate::precond::block_solver::{self, Aim, BuildContext};
+use crate::sparse::SparseOperator;
+use crate::system::BlockSystem;
 
 enum Shape {
     /// `[A 0; 0 S]`.
     Diagonal,
     /// `[A 0; εB −εS]`, with B.
-    Lower(Arc<Multiplier>),
+    Lower(Arc<SparseOperator>),
     /// `[A Bᵀ; 0 −εS]`, with Bᵀ.
-    Upper(Arc<Multiplier>),
+    Upper(Arc<SparseOperator>),
 }
 
 struct Blocks {
@@ -29,17 +29,17 @@ struct Blocks {
     shape: Shape,
 }
 
-fn build(system: &System, scope: &Scope, setup: &Setup, shape: Shape) -> Result<Arc<dyn Operator>> {
-    let a = inner::solver(&system.a, &scope.child("a"), setup, Aim::Rough)?;
+fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext, shape: Shape) -> Result<Arc<dyn Operator>> {
+    let a = block_solver::solver(&system.a, &scope.child("a"), setup, Aim::Rough)?;
     let (s, factor) = schur::inverse(system, &*a, scope, setup)?;
     Ok(Arc::new(Blocks { n: system.size(0), epsilon: system.signs[1], a, s, factor, shape }))
 }
 
-pub fn diagonal(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn diagonal(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     build(system, scope, setup, Shape::Diagonal)
 }
 
-pub fn triangular(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn triangular(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let upper = scope.word("shape") == "upper";
     build(
         system,

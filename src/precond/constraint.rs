@@ -4,24 +4,26 @@ use std::sync::Arc;
 
 use super::{require_entries, require_one_rank};
 use crate::error::{Result, refuse};
-use crate::inner::{self, Aim, Setup};
-use crate::kernel::{Operator, Panel, Projector, memory, world};
+use crate::kernel::{Operator, Panel, Projector};
 use crate::options::Scope;
-use crate::sparse::{Csr, Multiplier};
-use crate::system::{Block, System};
+use crate::precond::block_solver::{self, Aim, BuildContext};
+use crate::runtime::{memory, world};
+use crate::sparse::Block;
+use crate::sparse::{Csr, SparseOperator};
+use crate::system::BlockSystem;
 
 struct Constraint {
     epsilon: f64,
-    b: Arc<Multiplier>,
-    bt: Arc<Multiplier>,
+    b: Arc<SparseOperator>,
+    bt: Arc<SparseOperator>,
     stabilised: bool,
     /// G⁻¹, if G is diagonal.
-    inverse_g: Option<Multiplier>,
+    inverse_g: Option<SparseOperator>,
     /// Then it solves with B G⁻¹ Bᵀ + C, and otherwise with the whole symmetric form.
     solver: Arc<dyn Operator>,
 }
 
-fn choose_g(system: &System, scope: &Scope) -> Result<Csr> {
+fn choose_g(system: &BlockSystem, scope: &Scope) -> Result<Csr> {
     let attached = system.attached("g")?;
     Ok(match scope.word_or("g", || if attached.is_some() { "given" } else { "identity" }).as_str() {
         "identity" => Csr::scaled_identity(system.size(0), 1.0),
@@ -41,13 +43,13 @@ fn choose_g(system: &System, scope: &Scope) -> Result<Csr> {
     })
 }
 
-pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let (g, b, bt) = (choose_g(system, scope)?, system.block(1, 0), system.block(0, 1));
     let minus_c = system.block(1, 1).shifted(-scope.real("delta").unwrap_or_default());
     let inverse = memory::collect(g.diagonal().into_iter().map(f64::recip));
     let (inverse_g, key, matrix) = if g.is_diagonal() && world::all(inverse.iter().all(|entry| entry.is_finite())) {
         let schur = Csr::clone(&b).columns_scaled(&inverse).times(&bt).plus(-1.0, &minus_c);
-        (Some(Multiplier::diagonal(inverse)), "s", schur)
+        (Some(SparseOperator::diagonal(inverse)), "s", schur)
     } else {
         require_one_rank(scope)?;
         (None, "a", Csr::from_blocks(&[&[Some(&g), Some(&bt)], &[Some(&b), Some(&minus_c)]]))
@@ -58,7 +60,7 @@ pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Op
         bt: system.product(0, 1),
         stabilised: system.has_block(1, 1),
         inverse_g,
-        solver: inner::solver(&Block::new(matrix), &scope.child(key), setup, Aim::Exact)?,
+        solver: block_solver::solver(&Block::new(matrix), &scope.child(key), setup, Aim::Exact)?,
     }))
 }
 

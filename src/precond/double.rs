@@ -7,11 +7,13 @@ use std::sync::Arc;
 use super::signed::{fields, signed};
 use super::{require_entries, require_one_rank, schur};
 use crate::error::{Result, refuse};
-use crate::inner::{self, Aim, MASSIVE, Setup};
-use crate::kernel::{Operator, Panel, memory};
+use crate::kernel::{Operator, Panel};
 use crate::options::Scope;
-use crate::sparse::{Csr, Multiplier};
-use crate::system::{Block, System};
+use crate::precond::block_solver::{self, Aim, BuildContext, MASS_LIKE_ROW_SUM};
+use crate::runtime::memory;
+use crate::sparse::Block;
+use crate::sparse::{Csr, SparseOperator};
+use crate::system::BlockSystem;
 
 enum Shape {
     /// P_D = diag(A, Ŝ, C diag(Ŝ)⁻¹ Cᵀ).
@@ -24,15 +26,15 @@ enum Shape {
 
 struct Double {
     shape: Shape,
-    b: Arc<Multiplier>,
-    bt: Arc<Multiplier>,
-    c: Arc<Multiplier>,
-    ct: Arc<Multiplier>,
+    b: Arc<SparseOperator>,
+    bt: Arc<SparseOperator>,
+    c: Arc<SparseOperator>,
+    ct: Arc<SparseOperator>,
     /// One for each field.
     solvers: [Arc<dyn Operator>; 3],
 }
 
-fn stand_in(system: &System, scope: &Scope, default: &str) -> Result<Csr> {
+fn stand_in(system: &BlockSystem, scope: &Scope, default: &str) -> Result<Csr> {
     match (scope.word_or("schur", || default).as_str(), system.attached("schur")?) {
         ("simple", _) => Ok(schur::simple(system)),
         ("diagonal", _) => Ok(Csr::from_diagonal(schur::diagonal(system))),
@@ -49,7 +51,7 @@ fn reciprocals(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
     memory::collect(values.into_iter().map(|value| if value == 0.0 { 1.0 } else { value.abs().recip() }))
 }
 
-pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let name = scope.word("");
     if system.has_block(2, 0) || system.has_block(0, 2) {
         refuse!(
@@ -57,11 +59,12 @@ pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Op
             "precond={name} needs a zero (3,1) block, and this one is not; use precond=block_triangular"
         );
     }
-    let solver = |block: &Block, key: &str| inner::solver(block, &scope.child(key), setup, Aim::Exact);
+    let solver = |block: &Block, key: &str| block_solver::solver(block, &scope.child(key), setup, Aim::Exact);
     let (c, ct, d) = (Csr::clone(&system.block(2, 1)), Csr::clone(&system.block(1, 2)), system.block(2, 2));
     let a = solver(&system.a, "a")?;
     let (shape, second, third) = if name == "double_diagonal" {
-        let s = stand_in(system, scope, if system.a.massiveness() > MASSIVE { "simple" } else { "diagonal" })?;
+        let s =
+            stand_in(system, scope, if system.a.row_sum_ratio() > MASS_LIKE_ROW_SUM { "simple" } else { "diagonal" })?;
         // The last block goes first, since `auto` would take a diagonal Ŝ to mean that Jacobi serves both.
         let third = solver(&Block::new(c.columns_scaled(&reciprocals(s.diagonal())).times(&ct).plus(1.0, &d)), "s")?;
         (Shape::Diagonal, s, third)
@@ -70,7 +73,7 @@ pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Op
         let alpha = if splitting { 1.0 } else { scope.real_or("alpha", || 1.0) };
         let inverse = reciprocals(d.diagonal().into_iter().map(|d| alpha + d.abs()));
         let second = stand_in(system, scope, "simple")?.plus(1.0, &ct.columns_scaled(&inverse).times(&c));
-        let third: Arc<dyn Operator> = Arc::new(Multiplier::diagonal(inverse));
+        let third: Arc<dyn Operator> = Arc::new(SparseOperator::diagonal(inverse));
         (if splitting { Shape::Splitting } else { Shape::Triangular }, second, third)
     };
     let [b, bt, c, ct] = [(1, 0), (0, 1), (2, 1), (1, 2)].map(|(f, g)| system.product(f, g));
@@ -99,7 +102,7 @@ impl Operator for Double {
 }
 
 /// P_SS = (K + αI) / 2, and P_RSS, which leaves A unshifted. Their Schur complements are dense, so they are solved whole.
-pub fn shift_splitting(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn shift_splitting(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     require_entries(system, scope).and(require_one_rank(scope))?;
     let (alpha, relaxed) = (scope.real_or("alpha", || 0.01), scope.word("") == "relaxed_shift_splitting");
     // With its second row negated the matrix is symmetric, which halves the factorisation.
@@ -109,5 +112,5 @@ pub fn shift_splitting(system: &System, scope: &Scope, setup: &Setup) -> Result<
     let blocks = [0, 1, 2].map(|f| [0, 1, 2].map(|g| block(f, g)));
     let [first, second, third] = blocks.each_ref().map(|row| row.each_ref().map(|block| Some(&**block)));
     let whole = Block::new(Csr::from_blocks(&[&first, &second, &third]));
-    Ok(signed(system, [2.0, -2.0, 2.0], inner::solver(&whole, &scope.child("a"), setup, Aim::Exact)?))
+    Ok(signed(system, [2.0, -2.0, 2.0], block_solver::solver(&whole, &scope.child("a"), setup, Aim::Exact)?))
 }

@@ -11,11 +11,13 @@ use std::sync::Arc;
 use super::level::levelled;
 use super::schur::{self, Commutator};
 use crate::error::Result;
-use crate::inner::{self, Aim, MASSIVE, Setup};
-use crate::kernel::{Operator, Panel, Space, parallel, world};
+use crate::kernel::{Operator, Panel, Space};
 use crate::options::Scope;
-use crate::sparse::{Csr, Multiplier};
-use crate::system::{Block, System};
+use crate::precond::block_solver::{self, Aim, BuildContext, MASS_LIKE_ROW_SUM};
+use crate::runtime::{parallel, world};
+use crate::sparse::Block;
+use crate::sparse::{Csr, SparseOperator};
+use crate::system::BlockSystem;
 
 /// The mean eigenvalue that the preconditioned Schur complement is given: among those of the preconditioned A.
 const MEAN_EIGENVALUE: f64 = 0.7;
@@ -34,7 +36,12 @@ struct Sum {
 }
 
 /// The inverse, and a factor for its results. `a` approximates A⁻¹.
-pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) -> Result<(Arc<dyn Operator>, f64)> {
+pub fn inverse(
+    system: &BlockSystem,
+    a: &dyn Operator,
+    scope: &Scope,
+    setup: &BuildContext,
+) -> Result<(Arc<dyn Operator>, f64)> {
     let given = system.attached("schur").unwrap_or_else(|mismatch| {
         scope.note(format!("ignored: {mismatch}"));
         None
@@ -42,21 +49,21 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
     let stored = system.a.implicit.is_none();
     // An attached matrix that is no mass matrix knows more than we do.
     let (matrix, complete) = match given.map(Block::new) {
-        Some(given) if stored && given.massiveness() > MASSIVE => {
+        Some(given) if stored && given.row_sum_ratio() > MASS_LIKE_ROW_SUM => {
             (shaped(&schur::diagonal(system), &given.matrix), false)
         }
         Some(given) => (Csr::clone(&given.matrix), true),
         None => (Csr::from_diagonal(schur::diagonal(system)), false),
     };
     let nodes = world::count(system.a.matrix.rows()) as f64;
-    let mass = Some(system.a.massiveness()).filter(|share| !complete && stored && share * nodes > LEAST_INERTIA);
+    let mass = Some(system.a.row_sum_ratio()).filter(|share| !complete && stored && share * nodes > LEAST_INERTIA);
     let convective = !complete && stored && !setup.symmetric && system.a.skewness() * nodes.powf(0.4) > LEAST_REYNOLDS;
     let composite = mass.is_some() || convective;
 
     // The key `s` goes to the Laplacian if there is one.
     let viscous = match composite {
-        true => inner::cheap(&Block::new(matrix), setup)?,
-        false => inner::solver(&Block::new(matrix), &scope.child("s"), setup, Aim::Rough)?,
+        true => block_solver::cheap(&Block::new(matrix), setup)?,
+        false => block_solver::solver(&Block::new(matrix), &scope.child("s"), setup, Aim::Rough)?,
     };
     let viscosity =
         Some(MEAN_EIGENVALUE / mean_eigenvalue(system, a, &*viscous)?).filter(|f| f.is_normal()).unwrap_or(1.0);
@@ -71,7 +78,7 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
     let convective = convective.then(|| {
         let skew = system.a.matrix.plus(-1.0, &system.a.matrix.transpose()).scaled(0.5);
         setup.record(skew.bytes(), None, 0.0);
-        let skew = Multiplier::with_precision(skew, setup.working_precision()).repeated(system.a.copies);
+        let skew = SparseOperator::with_precision(skew, setup.working_precision()).repeated(system.a.copies);
         Commutator::new(system, laplacian.clone(), Arc::new(skew), None, setup)
     });
     Ok((Arc::new(Sum { viscous, viscosity, laplacian, mass: mass.unwrap_or(0.0), convective }), 1.0))
@@ -90,7 +97,7 @@ fn shaped(diagonal: &[f64], given: &Csr) -> Csr {
 }
 
 /// A Rayleigh quotient of `s · (B a Bᵀ + C)` for a random vector.
-fn mean_eigenvalue(system: &System, a: &dyn Operator, s: &dyn Operator) -> Result<f64> {
+fn mean_eigenvalue(system: &BlockSystem, a: &dyn Operator, s: &dyn Operator) -> Result<f64> {
     let (n, noise) = (system.size(0), system.noise(6, 1));
     let r = Panel::from_fn(system.size(1), 1, |i, _| noise.values::<f64>()[n + i] / system.weight(n + i).powi(2));
     let z = s.image(&r)?;

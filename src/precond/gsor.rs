@@ -5,26 +5,27 @@ use std::sync::Arc;
 use super::parameters::from_spectrum;
 use super::schur;
 use crate::error::Result;
-use crate::inner::{self, Aim, Setup};
 use crate::kernel::{Operator, Panel};
 use crate::options::Scope;
-use crate::sparse::Multiplier;
-use crate::system::{Block, System};
+use crate::precond::block_solver::{self, Aim, BuildContext};
+use crate::sparse::Block;
+use crate::sparse::SparseOperator;
+use crate::system::BlockSystem;
 
 struct Gsor {
     relaxation: [f64; 2],
     epsilon: f64,
-    b: Arc<Multiplier>,
+    b: Arc<SparseOperator>,
     solvers: [Arc<dyn Operator>; 2],
 }
 
-pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let q = system.attached("q")?.unwrap_or_else(|| schur::simple(system));
     let relaxation = from_spectrum((system, scope, setup), &q, ["omega", "tau"], |least, most| {
         let (low, high) = (least.sqrt(), most.sqrt());
         [4.0 * low * high / (low + high).powi(2), 1.0 / (low * high)]
     })?;
-    let solver = |block: &Block, key: &str| inner::solver(block, &scope.child(key), setup, Aim::Exact);
+    let solver = |block: &Block, key: &str| block_solver::solver(block, &scope.child(key), setup, Aim::Exact);
     let solvers = [solver(&system.a, "a")?, solver(&Block::new(q), "s")?];
     Ok(Arc::new(Gsor { relaxation, epsilon: system.signs[1], b: system.product(1, 0), solvers }))
 }

@@ -14,22 +14,23 @@ use super::parameters::{from_spectrum, mean_magnitude};
 use super::require_entries;
 use super::signed::signed;
 use crate::error::Result;
-use crate::inner::{self, Aim, Setup};
 use crate::kernel::{Operator, Panel};
 use crate::options::Scope;
-use crate::sparse::{Csr, Multiplier};
-use crate::system::{Block, System};
+use crate::precond::block_solver::{self, Aim, BuildContext};
+use crate::sparse::Block;
+use crate::sparse::{Csr, SparseOperator};
+use crate::system::BlockSystem;
 
 struct Hss {
     w: f64,
-    b: Arc<Multiplier>,
-    bt: Arc<Multiplier>,
+    b: Arc<SparseOperator>,
+    bt: Arc<SparseOperator>,
     shifted: Arc<dyn Operator>,
     /// Solves with D + w B Bᵀ.
     second: Arc<dyn Operator>,
 }
 
-pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let (name, gram) = (scope.word(""), system.block(1, 0).times(&system.block(0, 1)));
     let identity = |factor: f64| Csr::scaled_identity(system.size(1), factor);
     let q = || system.attached("q").map(|q| q.unwrap_or_else(|| Csr::from_diagonal(gram.diagonal())));
@@ -58,8 +59,8 @@ pub fn build(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Op
         w,
         b: system.product(1, 0),
         bt: system.product(0, 1),
-        shifted: inner::solver(&shifted, &scope.child("a"), setup, Aim::Exact)?,
-        second: inner::solver(&second, &scope.child("s"), setup, Aim::Exact)?,
+        shifted: block_solver::solver(&shifted, &scope.child("a"), setup, Aim::Exact)?,
+        second: block_solver::solver(&second, &scope.child("s"), setup, Aim::Exact)?,
     };
     // The two that come from alternating iterations are halved.
     Ok(signed(system, [if s == 0.0 { 1.0 } else { 2.0 }; 3], Arc::new(hss)))

@@ -6,8 +6,9 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::kernel::{MAX_WIDTH, Operator, Panel, Space, world};
-use crate::system::System;
+use crate::kernel::{MAX_WIDTH, Operator, Panel, Space};
+use crate::runtime::world;
+use crate::system::BlockSystem;
 
 /// The constant's gradient, in units of one pressure's. Less is rounding, and more is an open boundary.
 const PINNED: std::ops::Range<f64> = 1e-6..30.0;
@@ -20,7 +21,7 @@ struct Levelled {
 
 /// `inverse`, with a term for the level if it needs one. `inverse` approximates `scale · S⁻¹`, and `a` approximates A⁻¹.
 pub fn levelled(
-    system: &System,
+    system: &BlockSystem,
     a: &dyn Operator,
     inverse: Arc<dyn Operator>,
     scale: f64,

@@ -2,6 +2,7 @@
 
 mod augmented;
 mod block;
+pub mod block_solver;
 mod constraint;
 mod double;
 mod fitted;
@@ -15,15 +16,16 @@ mod signed;
 use std::sync::Arc;
 
 use crate::error::{Result, refuse};
-use crate::inner::{self, Aim, Setup};
-use crate::kernel::{Operator, world};
+use crate::kernel::Operator;
 use crate::options::{BLOCK_SOLVERS, Scope};
-use crate::system::System;
+use crate::precond::block_solver::{Aim, BuildContext};
+use crate::runtime::world;
+use crate::system::BlockSystem;
 
 /// Builds the inverse of a preconditioner. The scope is that of `precond`.
 ///
 /// If `setup.symmetric`, it must be symmetric positive definite or refuse.
-type Build = fn(&System, &Scope, &Setup) -> Result<Arc<dyn Operator>>;
+type Build = fn(&BlockSystem, &Scope, &BuildContext) -> Result<Arc<dyn Operator>>;
 
 pub struct Family {
     names: &'static [&'static str],
@@ -74,13 +76,13 @@ impl Family {
         }
     }
 
-    pub fn build(&self, system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+    pub fn build(&self, system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
         if let Some(field) = (1..self.fields).find(|&field| system.sizes[field] == 0) {
             // Without constraints the block preconditioners are their (1,1) block.
             if self.rearrange {
-                return inner::solver(&system.a, &scope.child("a"), setup, Aim::Rough);
+                return block_solver::solver(&system.a, &scope.child("a"), setup, Aim::Rough);
             }
-            let (name, origin) = (scope.word(""), system.analysis.origin);
+            let (name, origin) = (scope.word(""), system.row_info.origin);
             refuse!(
                 Unsupported,
                 "precond={name} needs {} fields, but no row is in field {field} ({origin}); set the fields, or use precond=auto",
@@ -91,7 +93,7 @@ impl Family {
     }
 }
 
-fn require_entries(system: &System, scope: &Scope) -> Result<()> {
+fn require_entries(system: &BlockSystem, scope: &Scope) -> Result<()> {
     if system.a.implicit.is_some() {
         refuse!(
             Unsupported,
@@ -114,6 +116,6 @@ fn require_one_rank(scope: &Scope) -> Result<()> {
     Ok(())
 }
 
-fn whole(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
-    inner::solver(&system.a, scope, setup, Aim::Rough)
+fn whole(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
+    block_solver::solver(&system.a, scope, setup, Aim::Rough)
 }

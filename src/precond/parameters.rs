@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use crate::direct;
 use crate::error::{Result, refuse};
-use crate::inner::{Setup, direct};
-use crate::kernel::{Operator, Panel, Space, random, world};
+use crate::kernel::{Operator, Panel, Space, random};
 use crate::options::Scope;
+use crate::precond::block_solver::BuildContext;
+use crate::runtime::world;
 use crate::sparse::Csr;
-use crate::system::System;
+use crate::system::BlockSystem;
 
 const POWER_STEPS: usize = 50;
 const LANCZOS_STEPS: usize = 40;
@@ -38,7 +40,7 @@ pub fn radius(rows: usize, times: impl Fn(&Panel) -> Result<Panel<'static>>) -> 
 
 /// The parameters called `names`. Those not given follow by `rule` from the extreme eigenvalues of `Q⁻¹ B A⁻¹ Bᵀ`.
 pub fn from_spectrum<const N: usize>(
-    (system, scope, setup): (&System, &Scope, &Setup),
+    (system, scope, setup): (&BlockSystem, &Scope, &BuildContext),
     q: &Csr,
     names: [&str; N],
     rule: impl Fn(f64, f64) -> [f64; N],

@@ -4,18 +4,20 @@ use std::sync::Arc;
 
 use super::fitted;
 use crate::error::{Result, refuse};
-use crate::inner::{self, Aim, MASSIVE, Setup};
-use crate::kernel::{Operator, Panel, memory, parallel, world};
+use crate::kernel::{Operator, Panel};
 use crate::options::Scope;
-use crate::sparse::{Csr, Multiplier};
-use crate::system::{Block, System};
+use crate::precond::block_solver::{self, Aim, BuildContext, MASS_LIKE_ROW_SUM};
+use crate::runtime::{memory, parallel, world};
+use crate::sparse::Block;
+use crate::sparse::{Csr, SparseOperator};
+use crate::system::BlockSystem;
 
-fn inverse_diagonal(system: &System) -> Vec<f64> {
+fn inverse_diagonal(system: &BlockSystem) -> Vec<f64> {
     memory::collect(system.positive_diagonal().into_iter().map(f64::recip))
 }
 
 /// B diag(A)⁻¹ Bᵀ + C.
-pub fn simple(system: &System) -> Csr {
+pub fn simple(system: &BlockSystem) -> Csr {
     let (b, inverse) = (system.block(1, 0), inverse_diagonal(system));
     let inverse = b.with_ghosts(&inverse);
     let product = b.times_weighted(|k| inverse[k], &system.block(0, 1));
@@ -23,7 +25,7 @@ pub fn simple(system: &System) -> Csr {
 }
 
 /// The diagonal of [`simple`], taking the (1,2) block to be a multiple of the transpose of B.
-pub fn diagonal(system: &System) -> Vec<f64> {
+pub fn diagonal(system: &BlockSystem) -> Vec<f64> {
     let (b, bt, c) = (system.block(1, 0), system.block(0, 1), system.block(1, 1));
     let squares = |m: &Csr| {
         world::sum(
@@ -41,15 +43,17 @@ pub fn diagonal(system: &System) -> Vec<f64> {
     })
 }
 
-fn choose(system: &System, scope: &Scope) -> &'static str {
-    let attached = system.input.schur.is_some();
+fn choose(system: &BlockSystem, scope: &Scope) -> &'static str {
+    let attached = system.snapshot.schur.is_some();
     let (name, reason) = match () {
         // Naming a block preconditioner beside a Schur matrix asks for the paper's.
         () if attached && scope.is_given("") => ("given", "a matrix is attached"),
         () if system.a.implicit.is_some() && system.a.matrix.is_empty() && !attached => {
             ("lsc", "only the action of A is known")
         }
-        () if system.a.implicit.is_none() && system.a.massiveness() > MASSIVE => ("simple", "A is like a mass matrix"),
+        () if system.a.implicit.is_none() && system.a.row_sum_ratio() > MASS_LIKE_ROW_SUM => {
+            ("simple", "A is like a mass matrix")
+        }
         () => ("fitted", "A is like a stiffness matrix"),
     };
     scope.note(format!("schur={name}, as {reason}"));
@@ -57,8 +61,13 @@ fn choose(system: &System, scope: &Scope) -> &'static str {
 }
 
 /// An approximate inverse of S, as the option `schur` says, and a factor for its results. `a` approximates A⁻¹.
-pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) -> Result<(Arc<dyn Operator>, f64)> {
-    let solver = |matrix: Csr| inner::solver(&Block::new(matrix), &scope.child("s"), setup, Aim::Rough);
+pub fn inverse(
+    system: &BlockSystem,
+    a: &dyn Operator,
+    scope: &Scope,
+    setup: &BuildContext,
+) -> Result<(Arc<dyn Operator>, f64)> {
+    let solver = |matrix: Csr| block_solver::solver(&Block::new(matrix), &scope.child("s"), setup, Aim::Rough);
     let inverse = match scope.word_or("schur", || choose(system, scope)).as_str() {
         "given" => match system.attached("schur")? {
             Some(given) => solver(given)?,
@@ -85,14 +94,14 @@ pub fn inverse(system: &System, a: &dyn Operator, scope: &Scope, setup: &Setup) 
 }
 
 /// An approximate inverse of [`simple`], which is a Laplacian for the pressure.
-pub fn laplacian(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dyn Operator>> {
+pub fn laplacian(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
     let mut block = Block::new(simple(system));
     block.rough = true;
     let constant = system.constant_pressure();
     if world::any(constant.contains(&0.0)) {
         block.near_null = Arc::new(vec![constant]);
     }
-    inner::solver(&block, &scope.child("s"), setup, Aim::Rough)
+    block_solver::solver(&block, &scope.child("s"), setup, Aim::Rough)
 }
 
 /// The least-squares commutator L⁻¹ (B D⁻¹ F D⁻¹ Bᵀ + C) L⁻¹ for a velocity operator F, with D = diag(A) and
@@ -100,19 +109,19 @@ pub fn laplacian(system: &System, scope: &Scope, setup: &Setup) -> Result<Arc<dy
 pub struct Commutator {
     laplacian: Arc<dyn Operator>,
     f: Arc<dyn Operator>,
-    gradient: Multiplier,
-    divergence: Multiplier,
+    gradient: SparseOperator,
+    divergence: SparseOperator,
     /// −C.
-    stabilisation: Option<Arc<Multiplier>>,
+    stabilisation: Option<Arc<SparseOperator>>,
 }
 
 impl Commutator {
     pub fn new(
-        system: &System,
+        system: &BlockSystem,
         laplacian: Arc<dyn Operator>,
         f: Arc<dyn Operator>,
-        stabilisation: Option<Arc<Multiplier>>,
-        setup: &Setup,
+        stabilisation: Option<Arc<SparseOperator>>,
+        setup: &BuildContext,
     ) -> Self {
         let inverse = inverse_diagonal(system);
         let [gradient, divergence] = [
@@ -121,7 +130,7 @@ impl Commutator {
         ];
         setup.record(gradient.bytes() + divergence.bytes(), None, 0.0);
         let [gradient, divergence] =
-            [gradient, divergence].map(|matrix| Multiplier::with_precision(matrix, setup.working_precision()));
+            [gradient, divergence].map(|matrix| SparseOperator::with_precision(matrix, setup.working_precision()));
         Self { laplacian, f, gradient, divergence, stabilisation }
     }
 

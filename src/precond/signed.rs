@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::kernel::{Operator, Panel};
-use crate::system::System;
+use crate::system::BlockSystem;
 
 struct Signed {
     inverse: Arc<dyn Operator>,
@@ -13,7 +13,7 @@ struct Signed {
 }
 
 /// Fits the inverse of such a preconditioner to the system's own signs, and multiplies each field's input by a factor.
-pub fn signed(system: &System, factors: [f64; 3], inverse: Arc<dyn Operator>) -> Arc<dyn Operator> {
+pub fn signed(system: &BlockSystem, factors: [f64; 3], inverse: Arc<dyn Operator>) -> Arc<dyn Operator> {
     let factors = [factors[0], -system.signs[1] * factors[1], system.signs[2] * factors[2]];
     if factors == [1.0; 3] {
         return inverse;

@@ -2,15 +2,15 @@
 
 use std::io::Write;
 
-use super::columns::{Source, Target};
 use crate::Matrix;
+use crate::driver::columns::{Source, Target};
 use crate::error::{Result, refuse};
-use crate::kernel::context::Context;
-use crate::kernel::{memory, world};
+use crate::input::Snapshot;
 use crate::options::Options;
+use crate::runtime::context::Context;
+use crate::runtime::{memory, world};
 use crate::sparse::columns::extent;
 use crate::sparse::import::require_len;
-use crate::system::Input;
 
 /// Checks a matrix and its options, and makes the context to work in.
 pub fn open(matrix: &Matrix, text: &str) -> Result<(Options, Context)> {
@@ -55,7 +55,7 @@ pub struct Version {
 }
 
 impl Version {
-    pub fn of(input: &Input) -> Self {
+    pub fn of(input: &Snapshot) -> Self {
         Self { values: input.values_version, structure: input.structure_version }
     }
 }

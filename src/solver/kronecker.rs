@@ -5,15 +5,16 @@
 
 use std::sync::Arc;
 
-use super::columns::normaliser;
-use super::model::Model;
 use super::{Precond, Solver, handle};
 use crate::Matrix;
+use crate::direct::{self, Direct, Ordering, Settings, SymbolicCache};
+use crate::driver::columns::normaliser;
+use crate::driver::residual::ResidualCheck;
 use crate::error::{Result, Status, refuse};
-use crate::inner::direct::{self, Direct, Ordering, Settings, SymbolicCache};
-use crate::kernel::{Operator, Panel, Scalars, Space, guest, memory, parallel};
+use crate::kernel::{Operator, Panel, Scalars, Space};
 use crate::krylov::{Goal, Method, Monitor, Problem};
 use crate::options::Scope;
+use crate::runtime::{guest, memory, parallel};
 use crate::sparse::{Csr, columns};
 
 const RESTART: usize = 30;
@@ -112,7 +113,7 @@ fn checked<'a>(i: usize, (g, k): (&Matrix, &'a Matrix), s: usize, n: usize) -> R
             );
         }
     }
-    let g = g.input();
+    let g = g.snapshot();
     if g.implicit.is_some() {
         refuse!(BadArgument, "g of term {i} is a callback matrix, expected stored entries");
     }
@@ -134,7 +135,7 @@ fn iterate(
     if g.nullity() > 0 {
         refuse!(BadArgument, "g of term 0 is singular, expected the regular matrix of the mean term first");
     }
-    let natural = Model::new(k0.input(), false)?.natural;
+    let natural = ResidualCheck::new(k0.snapshot(), false)?.natural;
     let weights = parallel::tabulate(b.rows(), |e| natural[e % n].powi(2));
     let spaces = [Space::default(), Space { global: false, weights: Some(&weights) }];
     let (sizes, [rtol, atol]) =

@@ -1,37 +1,28 @@
 //! The solver handle. Below it: choosing for `auto`, packing the columns, running, verifying and reporting.
 
-mod batch;
-mod budget;
-mod columns;
-mod engine;
 mod handle;
 mod inspection;
-mod iterate;
 mod kronecker;
-mod model;
-mod plan;
 mod precond;
 mod report;
-mod session;
-mod singular;
-mod verdict;
 
 use std::sync::Arc;
 use std::time::Instant;
 
-use self::batch::Criteria;
-use self::engine::Engine;
 use self::handle::{Arrays, Version, say};
 pub use self::inspection::Inspection;
 pub use self::kronecker::solve_kronecker;
 pub use self::precond::Precond;
 pub use self::report::{Column, Report};
 use crate::Matrix;
+use crate::driver::batch::{self, Criteria};
+use crate::driver::{Driver, prepared};
 use crate::error::{Result, Status, refuse};
-use crate::kernel::context::{self, Context};
-use crate::kernel::{Ranks, guest, memory, parallel, simd, world};
+use crate::input::{Snapshot, dump};
+use crate::kernel::simd;
 use crate::options::Options;
-use crate::system::{Input, dump};
+use crate::runtime::context::{self, Context};
+use crate::runtime::{Ranks, guest, memory, parallel, world};
 
 type Monitor = Box<dyn FnMut(usize, f64) -> Result<()> + Send>;
 
@@ -47,7 +38,7 @@ struct State {
     precond: Option<Precond>,
     monitor: Option<Monitor>,
     /// For K and for its transpose, each with the state of the matrix that it has seen.
-    engines: [Option<(Engine, Version)>; 2],
+    drivers: [Option<(Driver, Version)>; 2],
     report: Report,
 }
 
@@ -56,10 +47,10 @@ impl Solver {
     pub fn new(matrix: &Matrix, options: &str) -> Result<Self> {
         guest::protect(|| {
             let (options, context) = handle::open(matrix, options)?;
-            session::check(&options.top())?;
-            let (matrix, engines) = (matrix.clone(), [None, None]);
+            prepared::check(&options.top())?;
+            let (matrix, drivers) = (matrix.clone(), [None, None]);
             Ok(Self {
-                state: State { matrix, options, precond: None, monitor: None, engines, report: Report::default() },
+                state: State { matrix, options, precond: None, monitor: None, drivers, report: Report::default() },
                 context,
             })
         })
@@ -151,7 +142,7 @@ impl Solver {
         let State { matrix, options, .. } = &self.state;
         self.context.enter(|| {
             memory::expect_rows(matrix.rows());
-            Inspection::new(matrix.input(), options.top().count("components"))
+            Inspection::new(matrix.snapshot(), options.top().count("components"))
         })
     }
 
@@ -168,14 +159,14 @@ impl Solver {
 }
 
 /// The transposed system, unless it is the same.
-fn transpose(input: &Input) -> Result<Option<Input>> {
+fn transpose(input: &Snapshot) -> Result<Option<Snapshot>> {
     if input.implicit.as_ref().is_some_and(|implicit| !implicit.symmetric) {
         refuse!(Unsupported, "a transposed solve needs the entries of the matrix, or a callback that is symmetric");
     }
     let flip = |matrix: &Option<Arc<crate::sparse::Csr>>| matrix.as_ref().map(|matrix| Arc::new(matrix.transpose()));
     let (k, old) = (input.k.transpose(), &input.k);
     let same = world::all((&k.ptr, &k.idx, &k.val, k.ghost_ids()) == (&old.ptr, &old.idx, &old.val, old.ghost_ids()));
-    Ok((!same).then(|| Input {
+    Ok((!same).then(|| Snapshot {
         k: Arc::new(k),
         schur: flip(&input.schur),
         q: flip(&input.q),
@@ -188,9 +179,9 @@ impl State {
     /// Brings an engine up to date, and returns its number.
     fn prepare(&mut self, transposed: bool, nrhs: usize) -> Result<usize> {
         memory::expect_rows(self.matrix.rows());
-        let (mut input, mut side) = (self.matrix.input(), usize::from(transposed));
+        let (mut input, mut side) = (self.matrix.snapshot(), usize::from(transposed));
         let version = Version::of(&input);
-        let seen = |side: usize| self.engines[side].as_ref().map(|engine| engine.1);
+        let seen = |side: usize| self.drivers[side].as_ref().map(|driver| driver.1);
         if transposed && world::any(seen(1) != Some(version)) {
             (input, side) = transpose(&input)?.map_or((input, 0), |transposed| (transposed, 1));
         }
@@ -198,12 +189,12 @@ impl State {
         let changed = world::any(seen(side) != Some(version));
         let foreign = self.precond.as_ref().map(Precond::current).transpose()?;
         // An engine that fails on the way is dropped, so the next call starts afresh.
-        let (mut engine, changed) = match self.engines[side].take().filter(|_| !restructured) {
-            Some((engine, _)) => (engine, changed.then_some(input)),
-            None => (Engine::new(input, &self.options)?, None),
+        let (mut driver, changed) = match self.drivers[side].take().filter(|_| !restructured) {
+            Some((driver, _)) => (driver, changed.then_some(input)),
+            None => (Driver::new(input, &self.options)?, None),
         };
-        engine.prepare(changed, foreign, nrhs)?;
-        self.engines[side] = Some((engine, version));
+        driver.prepare(changed, foreign, nrhs)?;
+        self.drivers[side] = Some((driver, version));
         Ok(side)
     }
 
@@ -217,13 +208,13 @@ impl State {
         let folder = self.options.top().word("dump");
         if !folder.is_empty() {
             let (b, ldb) = arrays.input.unwrap_or((arrays.output.0, arrays.output.1));
-            let input = self.matrix.input();
+            let input = self.matrix.snapshot();
             let flipped = if transposed { transpose(&input)? } else { None };
             dump::dump(folder.as_ref(), &flipped.unwrap_or(input), arrays.count, b, ldb)?;
         }
         let side = self.prepare(transposed, arrays.count)?;
-        let (engine, _) = self.engines[side].as_mut().expect("just prepared");
-        let (start, setup_before, inner_before) = (Instant::now(), engine.setup_seconds, context::count_inner_steps(0));
+        let (driver, _) = self.drivers[side].as_mut().expect("just prepared");
+        let (start, setup_before, inner_before) = (Instant::now(), driver.setup_seconds, context::count_inner_steps(0));
         let (criteria, verbose) =
             (Criteria::read(&self.options.top()), self.options.top().count("verbose").filter(|_| world::rank() == 0));
         let (mut columns, mut history) = (memory::with_capacity(arrays.count), memory::with_capacity::<f64>(1024));
@@ -236,40 +227,40 @@ impl State {
             if verbose == Some(2) {
                 say(&format!("saddle: step {step:4}  residual {residual:.3e}\n"));
             }
-            let verdict = self.monitor.as_mut().map_or(Ok(()), |monitor| guest::in_host(|| monitor(step, residual)));
-            if monitored { world::agree(verdict) } else { verdict }
+            let state = self.monitor.as_mut().map_or(Ok(()), |monitor| guest::in_host(|| monitor(step, residual)));
+            if monitored { world::agree(state) } else { state }
         };
         let mut stopped = false;
         while columns.len() < arrays.count {
             let mut refuse_to_start = |_, _| Err(crate::Error::stop());
-            arrays.batch(columns.len(), engine.session().batch, |b, x| {
+            arrays.batch(columns.len(), driver.prepared().batch, |b, x| {
                 let watcher: batch::Watcher = if stopped { &mut refuse_to_start } else { &mut watcher };
-                stopped = batch::solve(engine, criteria, b, x, watcher, &mut columns)?;
+                stopped = batch::solve(driver, criteria, b, x, watcher, &mut columns)?;
                 Ok(())
             })?;
-            if !engine.is_ready() {
+            if !driver.is_ready() {
                 return Err(crate::Error::stop());
             }
         }
 
-        let session = engine.session();
-        let top = session.options.top();
+        let prepared = driver.prepared();
+        let top = prepared.options.top();
         let _ =
             (Criteria::read(&top), ["threads", "verbose", "max_memory", "dump", "refresh"].map(|key| top.word(key)));
-        let mut notes = inspection::describe(&session.system, &session.null);
-        notes.extend(Some(("auto".to_owned(), engine.reason().to_owned())).filter(|note| !note.1.is_empty()));
+        let mut notes = inspection::describe(&prepared.system, &prepared.null);
+        notes.extend(Some(("auto".to_owned(), driver.reason().to_owned())).filter(|note| !note.1.is_empty()));
         notes.extend(self.precond.iter().map(|_| ("precond".into(), "the caller's".into())));
-        notes.extend(session.options.notes());
-        let (threads, ranks, precision) = (parallel::threads(), world::size(), session.precision.name());
+        notes.extend(prepared.options.notes());
+        let (threads, ranks, precision) = (parallel::threads(), world::size(), prepared.precision.name());
         notes.push((
             "ran on".into(),
             format!("ranks {ranks}, threads {threads}, {}, Krylov vectors in {precision} precision", simd::name()),
         ));
-        let (options, unused) = (session.options.in_effect(), session.options.unused());
-        notes.extend(engine.events.drain(..).map(|event| ("event".to_owned(), event)));
-        let setup_seconds = std::mem::take(&mut engine.setup_seconds);
+        let (options, unused) = (prepared.options.in_effect(), prepared.options.unused());
+        notes.extend(driver.events.drain(..).map(|event| ("event".to_owned(), event)));
+        let setup_seconds = std::mem::take(&mut driver.setup_seconds);
         let solve_seconds = start.elapsed().as_secs_f64() - (setup_seconds - setup_before);
-        let (inner_iterations, base) = (context::count_inner_steps(0) - inner_before, engine.model.input.base);
+        let (inner_iterations, base) = (context::count_inner_steps(0) - inner_before, driver.check.snapshot.base);
         self.report =
             Report { columns, history, inner_iterations, setup_seconds, solve_seconds, options, unused, notes, base };
         if verbose > Some(0) {

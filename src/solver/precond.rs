@@ -3,19 +3,21 @@
 use std::cell::Cell;
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
-use super::columns::normaliser;
 use super::handle::{self, Arrays, Version};
-use super::model::Model;
-use super::plan;
-use super::session::{self, Means};
 use crate::Matrix;
+use crate::direct::SymbolicCache;
+use crate::driver::columns::normaliser;
+use crate::driver::plan;
+use crate::driver::prepared::{self, Means};
+use crate::driver::residual::ResidualCheck;
 use crate::error::{Result, refuse};
-use crate::inner::direct::SymbolicCache;
-use crate::kernel::context::Context;
-use crate::kernel::{Operator, Panel, Precision, Ranks, Scalars, guest, in_precision, memory};
+use crate::input::{CallbackOperator, Snapshot};
+use crate::kernel::{Operator, Panel, Precision, Scalars, in_precision};
 use crate::options::Options;
 use crate::precond::Family;
-use crate::system::{Foreign, Input, Layout, Request, System};
+use crate::runtime::context::Context;
+use crate::runtime::{Ranks, guest, memory};
+use crate::system::{BlockSystem, FieldOrdering, OrderingRules};
 
 /// A preconditioner on its own: to apply in the caller's iteration, or to share among solvers.
 ///
@@ -43,7 +45,7 @@ struct Recipe {
 }
 
 /// A preconditioner of the working system, in the caller's numbering.
-struct Translated(System, Arc<dyn Operator>);
+struct Translated(BlockSystem, Arc<dyn Operator>);
 
 impl Operator for Translated {
     fn apply(&self, r: &Panel, z: &mut Panel) -> Result<()> {
@@ -56,24 +58,24 @@ impl Operator for Translated {
     }
 }
 
-fn build(input: Input, options: &Options, cache: &SymbolicCache) -> Result<Arc<dyn Operator>> {
+fn build(input: Snapshot, options: &Options, cache: &SymbolicCache) -> Result<Arc<dyn Operator>> {
     memory::expect_rows(input.k.rows());
-    let model = Model::new(input, false)?;
+    let check = ResidualCheck::new(input, false)?;
     let max_bytes = options.top().bytes("max_memory").unwrap_or_else(memory::available);
-    let means = Means { model: &model, cache, foreign: None, nrhs: 1, max_bytes };
+    let means = Means { check: &check, cache, foreign: None, nrhs: 1, max_bytes };
     let options = options.with_choices(&plan::plans(&options.top(), means)?[0].options)?;
     let top = options.top();
     // The caller's iteration sees every row, so none can be taken out.
-    let request = session::request(&top, Family::named(&top.word("precond"))?, false);
-    let request = Request {
+    let request = prepared::request(&top, Family::named(&top.word("precond"))?, false);
+    let request = OrderingRules {
         drop_identities: false,
         drop_penalties: false,
         rearrange: request.rearrange && top.word("precond") != "direct",
         ..request
     };
-    let layout = Arc::new(Layout::new(&model.input, &model.analysis, request));
-    let system = System::new(model.input.clone(), model.analysis.clone(), layout)?;
-    let (operator, _) = session::build(&system, &top, means, false)?;
+    let ordering = Arc::new(FieldOrdering::new(&check.snapshot, &check.row_info, request));
+    let system = BlockSystem::new(check.snapshot.clone(), check.row_info.clone(), ordering)?;
+    let (operator, _) = prepared::build(&system, &top, means, false)?;
     Ok(Arc::new(Translated(system, operator)))
 }
 
@@ -120,7 +122,7 @@ impl Precond {
     pub fn new(matrix: &Matrix, options: &str) -> Result<Self> {
         let (options, mut context) = guest::protect(|| handle::open(matrix, options))?;
         let state = context.enter(|| {
-            let (input, cache) = (matrix.input(), SymbolicCache::default());
+            let (input, cache) = (matrix.snapshot(), SymbolicCache::default());
             let (version, operator) = (Version::of(&input), build(input, &options, &cache)?);
             Ok(State { operator, recipe: Some(Recipe { matrix: matrix.clone(), options, cache, version }) })
         })?;
@@ -135,7 +137,7 @@ impl Precond {
     ) -> Self {
         Self::with(
             rows,
-            State { operator: Arc::new(Foreign::new(Arc::new(apply))), recipe: None },
+            State { operator: Arc::new(CallbackOperator::new(Arc::new(apply))), recipe: None },
             Context::new(1, None),
         )
     }
@@ -159,8 +161,8 @@ impl Precond {
         let mut hold = Hold::new(&self.state)?;
         let State { operator, recipe } = &mut *hold.0;
         if let Some(Recipe { matrix, options, cache, version }) = recipe {
-            let input = matrix.input();
-            if crate::kernel::world::any(Version::of(&input) != *version) && options.top().word("refresh") != "never" {
+            let input = matrix.snapshot();
+            if crate::runtime::world::any(Version::of(&input) != *version) && options.top().word("refresh") != "never" {
                 (*version, *operator) = (Version::of(&input), build(input, options, cache)?);
             }
         }

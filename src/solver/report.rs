@@ -15,11 +15,11 @@ pub struct Column {
 }
 
 impl Column {
-    pub(super) fn new(status: Status, iterations: usize, residual: f64) -> Self {
+    pub(crate) fn new(status: Status, iterations: usize, residual: f64) -> Self {
         Self { status, iterations, residual, equilibrated: residual }
     }
 
-    pub(super) fn with_equilibrated(self, equilibrated: f64) -> Self {
+    pub(crate) fn with_equilibrated(self, equilibrated: f64) -> Self {
         Self { equilibrated, ..self }
     }
 

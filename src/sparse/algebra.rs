@@ -1,7 +1,7 @@
 //! Transposes, sums, products and submatrices, threaded and across ranks.
 
 use super::csr::{Csr, NONE, RowSink, sort_row};
-use crate::kernel::{memory, parallel, world};
+use crate::runtime::{memory, parallel, world};
 
 /// Sums contributions to one sparse row after another.
 pub struct Accumulator {

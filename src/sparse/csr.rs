@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Halo;
-use crate::kernel::{memory, parallel};
+use crate::runtime::{memory, parallel};
 
 /// Marks a row or column that has no place.
 pub const NONE: u32 = u32::MAX;

@@ -1,7 +1,7 @@
 //! The graph of a matrix: connected pieces, and a numbering that keeps neighbours close.
 
 use super::{Csr, NONE};
-use crate::kernel::memory;
+use crate::runtime::memory;
 
 /// Disjoint sets, in which each member is also on one of two sides.
 pub struct Forest {

@@ -1,18 +1,23 @@
 //! Sparse matrices: import, algebra, orderings and files.
 
 mod algebra;
+mod block;
 pub mod columns;
 mod csr;
+mod ghosts;
 pub mod graph;
 mod halo;
 pub mod import;
 pub mod market;
-mod multiplier;
+mod operator;
 mod packed;
+#[cfg(test)]
+pub mod samples;
 mod sift;
 
 pub use algebra::{Accumulator, positions};
+pub use block::Block;
 pub use csr::{Csr, NONE};
 pub use halo::Halo;
-pub use multiplier::Multiplier;
+pub use operator::SparseOperator;
 pub use packed::{Packed, rounded};

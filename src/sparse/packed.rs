@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Csr;
-use crate::kernel::{Checked, Compressed, Precision, Real, Rows, memory, parallel};
+use crate::kernel::{Checked, Compressed, Precision, Real, Rows};
+use crate::runtime::{memory, parallel};
 
 impl Compressed for Arc<Csr> {
     type Value = f64;

@@ -2,7 +2,8 @@
 
 use super::Csr;
 use super::csr::running_sums;
-use crate::kernel::{Real, memory, parallel};
+use crate::kernel::Real;
+use crate::runtime::{memory, parallel};
 
 /// Pointers, columns and values.
 pub(super) type Sifted<T> = (Vec<usize>, Vec<u32>, Vec<T>);

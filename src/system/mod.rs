@@ -1,23 +1,11 @@
-//! The matrix and what is known of it: fields, signs, symmetry, scaling and null spaces.
+//! The system that an iteration sees: permuted, scaled and cut into blocks, with its null vectors.
 
-mod analysis;
-mod block;
-mod blocks;
-mod components;
-pub mod dump;
-mod fields;
-mod foreign;
-mod growth;
-mod input;
-mod layout;
+mod block_system;
 mod null;
+mod ordering;
 mod pressure;
 mod transfer;
 
-pub use analysis::{Analysis, Role};
-pub use block::Block;
-pub use blocks::{Leading, System};
-pub use foreign::Foreign;
-pub use input::{Callback, Implicit, Input};
-pub use layout::{Layout, Request};
+pub use block_system::BlockSystem;
 pub use null::NullSpace;
+pub use ordering::{FieldOrdering, OrderingRules};

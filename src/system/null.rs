@@ -1,8 +1,9 @@
 //! Known null vectors of the working system. Solutions are kept free of them, and residuals within the range.
 
-use super::System;
+use super::BlockSystem;
 use crate::error::Result;
-use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Real, Space, memory, parallel, random, world};
+use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Real, Space, random};
+use crate::runtime::{memory, parallel, world};
 
 /// Orthonormal vectors, each as this rank's (unknown, value) pairs.
 #[derive(Default)]
@@ -81,33 +82,33 @@ pub(super) const NULL: f64 = 1e-10;
 
 impl NullSpace {
     /// Finds the constant pressures, and takes those of the caller's vectors that are null vectors indeed.
-    pub fn new(system: &System) -> Result<Self> {
+    pub fn new(system: &BlockSystem) -> Result<Self> {
         let mut null = Self { right: Basis(system.enclosed_regions()), ..Self::default() };
         null.constants = null.right.len();
 
-        let sign = |&(i, value): &(u32, f64)| (i, value * system.signs[system.layout.field_of(i as usize)]);
+        let sign = |&(i, value): &(u32, f64)| (i, value * system.signs[system.ordering.field_of(i as usize)]);
         null.left.0 = null.right.0.iter().map(|vector| memory::collect(vector.iter().map(sign))).collect();
         if !null.left.is_empty() {
-            let mut verdicts = Probe::new(system)?.annihilated_by(&null.left).into_iter();
-            null.left.0.retain(|_| verdicts.next() == Some(true));
+            let mut states = Probe::new(system)?.annihilated_by(&null.left).into_iter();
+            null.left.0.retain(|_| states.next() == Some(true));
         }
-        for vector in system.input.null_vectors.iter() {
-            let layout = &system.layout;
-            let entry = |i: usize| vector[layout.order[i] as usize] / layout.column_units[layout.field_of(i)];
+        for vector in system.snapshot.null_vectors.iter() {
+            let ordering = &system.ordering;
+            let entry = |i: usize| vector[ordering.order[i] as usize] / ordering.column_units[ordering.field_of(i)];
             null.ignored += usize::from(!null.offer(system, &parallel::tabulate(system.rows(), entry))?);
         }
         Ok(null)
     }
 
     /// Adds `vector` if the system maps it to zero and it is new, and says whether it did.
-    pub fn offer(&mut self, system: &System, vector: &[f64]) -> Result<bool> {
+    pub fn offer(&mut self, system: &BlockSystem, vector: &[f64]) -> Result<bool> {
         let largest = world::max((0..vector.len()).fold(0.0, |m: f64, i| m.max((vector[i] / system.weight(i)).abs())));
         let image = system.image(&Panel::from_fn(vector.len(), 1, |i, _| vector[i] / largest))?;
         let vanishes = (0..vector.len()).all(|i| (image.values::<f64>()[i] * system.weight(i)).abs() <= NULL);
         if !world::all(vanishes && largest > 0.0) || !self.right.insert(vector) {
             return Ok(false);
         }
-        let signed = parallel::tabulate(vector.len(), |i| vector[i] * system.signs[system.layout.field_of(i)]);
+        let signed = parallel::tabulate(vector.len(), |i| vector[i] * system.signs[system.ordering.field_of(i)]);
         let mut alone = Basis::default();
         if alone.insert(&signed) && Probe::new(system)?.annihilated_by(&alone)[0] {
             self.left.insert(&signed);
@@ -117,10 +118,10 @@ impl NullSpace {
 }
 
 /// The image of a random vector. It is orthogonal to the transpose's null vectors and to nothing else.
-struct Probe<'a>(&'a System, Panel<'static>);
+struct Probe<'a>(&'a BlockSystem, Panel<'static>);
 
 impl<'a> Probe<'a> {
-    fn new(system: &'a System) -> Result<Self> {
+    fn new(system: &'a BlockSystem) -> Result<Self> {
         Ok(Self(system, system.image(&system.noise(3, 1))?))
     }
 
@@ -138,10 +139,10 @@ impl<'a> Probe<'a> {
     }
 }
 
-impl System {
+impl BlockSystem {
     /// The factor that equilibrates a row, and the natural size of its unknown.
     pub fn weight(&self, unknown: usize) -> f64 {
-        self.analysis.weights[self.layout.order[unknown] as usize] / self.row_factors[unknown].abs()
+        self.row_info.weights[self.ordering.order[unknown] as usize] / self.row_factors[unknown].abs()
     }
 
     /// Random columns, each unknown at its natural size.

@@ -1,12 +1,12 @@
 //! The constant pressure, and the regions in which nothing fixes it.
 
-use super::System;
+use super::BlockSystem;
 use super::null::NULL;
-use crate::kernel::{memory, parallel, world};
+use crate::runtime::{memory, parallel, world};
 use crate::sparse::graph::{Forest, sample};
 use crate::sparse::positions;
 
-impl System {
+impl BlockSystem {
     /// A unit vector for each enclosed region: a connected set of pressures whose constant Bᵀ and C map to zero.
     pub(super) fn enclosed_regions(&self) -> Vec<Vec<(u32, f64)>> {
         if self.sizes[1] == 0 || self.sizes[2] > 0 || !self.has_block(0, 1) {
@@ -81,7 +81,7 @@ impl System {
     /// That is all of them in a nodal basis. A discontinuous linear pressure has a mean and two or three slopes in each
     /// element, stored together or mean after mean. The arrangement that balances most rows of Bᵀ is taken.
     pub fn constant_pressure(&self) -> Vec<f64> {
-        let (bt, fields) = (self.block(0, 1), &self.analysis.fields);
+        let (bt, fields) = (self.block(0, 1), &self.row_info.fields);
         let rows = memory::collect((0..fields.len() as u32).filter(|&i| fields[i as usize] > 0));
         let (place, first) = (positions(fields.len(), &rows), world::offsets(rows.len())[world::rank()] as usize);
         let arrangements: [&(dyn Fn(usize) -> bool + Sync); 5] =
@@ -90,13 +90,13 @@ impl System {
             }];
         let mut best = (-1.0, Vec::new());
         for is_mean in arrangements {
-            let members = self.layout.members(1);
+            let members = self.ordering.members(1);
             let constant =
                 parallel::tabulate(members.len(), |j| f64::from(is_mean(place[members[j] as usize] as usize)));
             let all = bt.with_ghosts(&constant);
             // A row counts if it has more than rounding in these columns, and they cancel.
             let balances = |&i: &usize| {
-                let noise = NULL / (self.weight(i) * self.analysis.typical[1] / self.layout.units[1]);
+                let noise = NULL / (self.weight(i) * self.row_info.typical[1] / self.ordering.units[1]);
                 let terms = bt.row(i).map(|(j, value)| value * all[j]);
                 terms.clone().any(|term| term.abs() > noise) && terms.sum::<f64>().abs() <= noise
             };

@@ -1,10 +1,10 @@
 //! Moves panels between the caller's numbering and the system's.
 
-use super::System;
+use super::BlockSystem;
 use crate::kernel::{Panel, Precision, Real, Scalars};
 use crate::sparse::NONE;
 
-impl System {
+impl BlockSystem {
     /// The system's right-hand side for the caller's residual `r`, each column times its factor.
     ///
     /// A factor of zero gives zeros, whatever the column holds.
@@ -12,7 +12,7 @@ impl System {
         let (width, values) = (r.width(), r.values::<f64>());
         let mut work = Panel::scratch(self.rows(), width, precision);
         work.fill_rows(|i, row| {
-            let (source, scale) = (&values[self.layout.order[i] as usize * width..], self.row_factors[i]);
+            let (source, scale) = (&values[self.ordering.order[i] as usize * width..], self.row_factors[i]);
             for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
                 *slot = if factor == 0.0 { 0.0 } else { scale * value * factor };
             }
@@ -29,11 +29,11 @@ impl System {
     }
 
     fn scatter<T: Real>(&self, values: &[T], factors: &Scalars, x: &mut Panel) {
-        let (width, layout) = (x.width(), &*self.layout);
+        let (width, ordering) = (x.width(), &*self.ordering);
         x.fill_rows(|i, row| {
-            let Some(unknown) = Some(layout.position[i]).filter(|&unknown| unknown != NONE) else { return };
+            let Some(unknown) = Some(ordering.position[i]).filter(|&unknown| unknown != NONE) else { return };
             let (source, unit) =
-                (&values[unknown as usize * width..], layout.column_units[layout.field_of(unknown as usize)]);
+                (&values[unknown as usize * width..], ordering.column_units[ordering.field_of(unknown as usize)]);
             for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
                 *slot += if factor == 0.0 { 0.0 } else { unit * value.to_f64() * factor };
             }

@@ -1,7 +1,7 @@
 //! Import, products and transposes.
 
 use super::problems::{Flow, arrays, distance, noise, share, spread};
-use crate::kernel::simulated::on_ranks;
+use crate::runtime::simulated::on_ranks;
 use crate::sparse::Csr;
 use crate::{Flags, Matrix};
 
@@ -18,7 +18,7 @@ fn the_algebra_is_the_serial_one() {
     ];
     for (size, operation) in [1, 2, 3, 8].into_iter().flat_map(|size| operations.map(|operation| (size, operation))) {
         let parts = on_ranks(size, |ranks| {
-            let (mine, x) = (spread(&k, &ranks).input().k, noise(1, share(k.rows(), &ranks)));
+            let (mine, x) = (spread(&k, &ranks).snapshot().k, noise(1, share(k.rows(), &ranks)));
             ranks.together(|| Ok(operation(&mine).times_vector(&x))).unwrap()
         });
         assert!(distance(&parts.concat(), &operation(&k).times_vector(&noise(1, 0..k.rows()))) < 1e-10);

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::kernel::{Ranks, random};
+use crate::kernel::random;
+use crate::runtime::Ranks;
 use crate::sparse::Csr;
 use crate::{Flags, Matrix};
 
@@ -60,7 +61,9 @@ impl Flow {
         let number = |unknown| keys.binary_search(&key(unknown)).unwrap();
         let (rows, (columns, values)): (Vec<_>, (Vec<_>, Vec<_>)) =
             entries.into_iter().map(|(i, j, value)| (number(i), (number(j), value))).unzip();
-        Csr::clone(&Matrix::from_coo(keys.len(), keys.len(), &rows, &columns, &values, Flags::NONE).unwrap().input().k)
+        Csr::clone(
+            &Matrix::from_coo(keys.len(), keys.len(), &rows, &columns, &values, Flags::NONE).unwrap().snapshot().k,
+        )
     }
 }
 

@@ -2,8 +2,8 @@
 
 use super::problems::{Flow, noise, spread};
 use crate::error::Result;
-use crate::kernel::memory;
-use crate::kernel::simulated::on_ranks;
+use crate::runtime::memory;
+use crate::runtime::simulated::on_ranks;
 use crate::{Error, Matrix, Solver, Status};
 
 fn solve(solver: &mut Solver, nrhs: usize) -> Result<Status> {
@@ -32,9 +32,9 @@ fn bad_input() {
 #[test]
 fn refused_values_change_no_rank() {
     expect(Status::Ok, |k, bad| {
-        let before = k.input();
+        let before = k.snapshot();
         let error = k.set_values(&vec![if bad { f64::NAN } else { 1.0 }; k.value_count()?]).unwrap_err();
-        assert!(error.to_string().starts_with("rank 2: values[0]") && k.input().k.val == before.k.val);
+        assert!(error.to_string().starts_with("rank 2: values[0]") && k.snapshot().k.val == before.k.val);
         solve(&mut Solver::new(k, "")?, 1)
     });
 }

@@ -2,7 +2,7 @@
 
 use super::problems::{Flow, arrays, distance, noise, share, spread};
 use crate::error::Result;
-use crate::kernel::simulated::on_ranks;
+use crate::runtime::simulated::on_ranks;
 use crate::sparse::Csr;
 use crate::{Matrix, Precond, Report, Solver, Status};
 
@@ -127,7 +127,7 @@ fn what_the_caller_knows_is_used() {
             matrix.set_null_vectors(1, &constant(1), n)?;
             matrix.set_near_null_vectors(1, &constant(0), n)?;
             let k = Csr::scaled_identity(pressures, 1.0).into();
-            matrix.attach("schur", &Matrix::from_input(crate::system::Input { k, ..Default::default() }))?;
+            matrix.attach("schur", &Matrix::from_snapshot(crate::input::Snapshot { k, ..Default::default() }))?;
             Solver::new(matrix, options)
         });
         let text = report.unwrap().to_string();

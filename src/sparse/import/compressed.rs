@@ -3,7 +3,7 @@
 use super::layout::{assemble, one_triangle};
 use super::{Flags, Imported, Index, Layout, Numbering, require_len};
 use crate::error::Result;
-use crate::kernel::memory;
+use crate::runtime::memory;
 use crate::sparse::Csr;
 
 /// What the caller calls the pointers, the indices and one line of the matrix.

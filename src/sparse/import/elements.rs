@@ -3,7 +3,7 @@
 use super::layout::assemble;
 use super::{Flags, Imported, Index, dimension, require_len};
 use crate::error::{Result, refuse};
-use crate::kernel::memory;
+use crate::runtime::memory;
 
 /// How many values the elements have, given checked pointers. Saturates.
 pub fn element_values<P: Index>(element_ptr: &[P], flags: Flags) -> usize {

@@ -2,7 +2,7 @@
 
 use super::{Numbering, require_len};
 use crate::error::{Result, refuse};
-use crate::kernel::memory;
+use crate::runtime::memory;
 use crate::sparse::Csr;
 
 /// The slot of a value that belongs to no entry.

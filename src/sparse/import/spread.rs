@@ -2,7 +2,7 @@
 
 use super::{Flags, Imported, Layout, from_csr, require_len};
 use crate::error::{Result, refuse};
-use crate::kernel::{memory, world};
+use crate::runtime::{memory, world};
 use crate::sparse::Csr;
 
 /// The way from a rank's values to its rows.

@@ -3,7 +3,7 @@
 use super::compressed::scattered;
 use super::{Flags, Imported, Index, require_len};
 use crate::error::Result;
-use crate::kernel::memory;
+use crate::runtime::memory;
 
 /// Imports one entry for each of `values`, summing duplicates.
 pub fn from_coo<I: Index>(

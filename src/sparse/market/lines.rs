@@ -127,7 +127,7 @@ impl Lines {
             let rest = &buffer[skip..];
             let end = rest.iter().position(|&byte| byte == b'\n' || byte == b'\r');
             let piece = &rest[..end.unwrap_or(rest.len())];
-            crate::kernel::memory::reserve(&mut self.line, piece.len());
+            crate::runtime::memory::reserve(&mut self.line, piece.len());
             self.line.extend_from_slice(piece);
             self.after_return = end.is_some_and(|end| rest[end] == b'\r');
             let used = skip + piece.len() + usize::from(end.is_some());

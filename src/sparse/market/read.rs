@@ -6,7 +6,7 @@ use super::banner::{Header, Symmetry};
 use super::lines::{Lines, quoted};
 use super::number;
 use crate::error::{Error, Result, Status};
-use crate::kernel::{guest, memory};
+use crate::runtime::{guest, memory};
 use crate::sparse::import::{self, Flags};
 use crate::sparse::{Csr, columns};
 

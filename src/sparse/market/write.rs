@@ -10,7 +10,7 @@ use flate2::write::GzEncoder;
 
 use super::lines::file_error;
 use crate::error::Result;
-use crate::kernel::guest;
+use crate::runtime::guest;
 use crate::sparse::{Csr, columns};
 
 pub fn write_matrix(path: &Path, matrix: &Csr) -> Result<()> {

@@ -1,0 +1,131 @@
+//! Smoothed aggregation (Vaněk, Mandel and Brezina 1996), which reproduces the caller's near-null vectors on every level.
+
+use super::hierarchy::Coarsening;
+use super::row_sizes;
+use crate::kernel::random;
+use crate::runtime::{memory, parallel, world};
+use crate::sparse::Block;
+use crate::sparse::{Accumulator, Csr, NONE};
+
+pub struct Aggregation {
+    /// Node `k` has the rows `nodes[k]..nodes[k + 1]`.
+    nodes: Vec<usize>,
+    vectors: Vec<Vec<f64>>,
+    strength: f64,
+}
+
+impl Aggregation {
+    /// Adds the translations to the caller's vectors. Those that are there already drop out in the orthogonalisation.
+    pub fn new(block: &Block, strength: f64) -> Self {
+        let rows = block.matrix.rows();
+        let mut vectors: Vec<Vec<f64>> = block.near_null.iter().map(|vector| memory::copied(vector)).collect();
+        if let Some(labels) = &block.labels {
+            let count = world::max(f64::from(labels.iter().copied().max().unwrap_or(0))) as u8 + 1;
+            vectors.extend((0..count).map(|label| parallel::tabulate(rows, |i| f64::from(labels[i] == label))));
+        }
+        Self { nodes: memory::collect((0..=rows).step_by(block.node_size)), vectors, strength }
+    }
+
+    /// The strong couplings between this rank's nodes, by the norms of the diagonally scaled blocks.
+    fn node_graph(&self, a: &Csr) -> Csr {
+        let (count, sizes) = (self.nodes.len() - 1, row_sizes(a));
+        let node_of = memory::collect((0..count).flat_map(|node| self.rows_of(node).map(move |_| node)));
+        Csr::from_runs(count, count, |nodes, sink| {
+            let (mut sum, mut row) = (Accumulator::new(count), Vec::new());
+            for node in nodes {
+                for (i, (j, value)) in self.rows_of(node).flat_map(|i| a.row(i).map(move |entry| (i, entry))) {
+                    if j < a.rows() && node_of[j] != node && sizes[i] > 0.0 && sizes[j] > 0.0 {
+                        sum.add(value / sizes[i], std::iter::once((node_of[j], value / sizes[j])));
+                    }
+                }
+                sum.drain(|other, weight| row.push((other, weight)));
+                let cut =
+                    self.strength * row.iter().fold(0.0, |largest: f64, entry: &(usize, f64)| largest.max(entry.1));
+                row.drain(..).filter(|entry| entry.1 > cut).for_each(|(other, weight)| sink.push(other, weight));
+                sink.end_row();
+            }
+        })
+    }
+
+    fn rows_of(&self, node: usize) -> std::ops::Range<usize> {
+        self.nodes[node]..self.nodes[node + 1]
+    }
+
+    /// Cuts the vectors along the aggregates and makes the pieces orthonormal. Their coefficients are the next vectors.
+    fn tentative(&mut self, aggregates: &[Vec<u32>], rows: usize) -> Csr {
+        let (mut transpose, mut nodes) = (Csr::zero(0, rows), vec![0]);
+        let mut coarse = vec![Vec::new(); self.vectors.len()];
+        let dot = |x: &[f64], y: &[f64]| x.iter().zip(y).map(|(x, y)| x * y).sum::<f64>();
+        for aggregate in aggregates {
+            let members: Vec<usize> = aggregate.iter().flat_map(|&node| self.rows_of(node as usize)).collect();
+            let pieces: Vec<Vec<f64>> = self.vectors.iter().map(|v| members.iter().map(|&i| v[i]).collect()).collect();
+            let mut basis: Vec<Vec<f64>> = Vec::new();
+            for piece in &pieces {
+                let mut rest = piece.clone();
+                for unit in basis.iter().chain(&basis) {
+                    let overlap = dot(unit, &rest);
+                    rest.iter_mut().zip(unit).for_each(|(rest, unit)| *rest -= overlap * unit);
+                }
+                let norm = dot(&rest, &rest).sqrt();
+                if norm > 1e-8 * dot(piece, piece).sqrt() {
+                    basis.push(rest.iter().map(|entry| entry / norm).collect());
+                }
+            }
+            for unit in &basis {
+                transpose.push_global_row(
+                    0,
+                    members.iter().map(|&i| i as u64).zip(unit.iter().copied()),
+                    &mut Vec::new(),
+                );
+                coarse.iter_mut().zip(&pieces).for_each(|(vector, piece)| memory::push(vector, dot(unit, piece)));
+            }
+            nodes.push(transpose.rows());
+        }
+        (self.nodes, self.vectors) = (nodes, coarse);
+        transpose.transpose()
+    }
+}
+
+/// Makes an aggregate of each node whose neighbours are all free; every other node joins its strongest neighbour's.
+fn aggregates(graph: &Csr) -> Vec<Vec<u32>> {
+    let (mut home, mut count) = (memory::filled(graph.rows(), NONE), 0);
+    for node in (0..graph.rows()).filter(|&node| !graph.columns(node).is_empty()) {
+        if home[node] == NONE && graph.row(node).all(|entry| home[entry.0] == NONE) {
+            graph.row(node).for_each(|entry| home[entry.0] = count);
+            (home[node], count) = (count, count + 1);
+        }
+    }
+    let mut aggregates = memory::filled(count as usize, Vec::new());
+    for node in 0..graph.rows() {
+        let strongest = || graph.row(node).filter(|entry| home[entry.0] != NONE).max_by(|a, b| a.1.total_cmp(&b.1));
+        if let Some(settled) = Some(node).filter(|_| home[node] != NONE).or_else(|| Some(strongest()?.0)) {
+            aggregates[home[settled] as usize].push(node as u32);
+        }
+    }
+    aggregates
+}
+
+/// The largest eigenvalue of `diag(inverse) · a`, by a few steps of the power method.
+fn spectral_radius(a: &Csr, inverse: &[f64]) -> f64 {
+    let first = a.first_id();
+    let mut x = parallel::tabulate(a.rows(), |i| random::noise(5, first + i as u64) * inverse[i].abs().sqrt());
+    let norm = |x: &[f64]| {
+        world::sum(x.iter().zip(inverse).filter(|pair| *pair.1 != 0.0).map(|(x, d)| x * x / d.abs()).sum()).sqrt()
+    };
+    let mut radius = 1.0;
+    for _ in 0..12 {
+        let (image, before) = (a.times_vector(&x), norm(&x).max(f64::MIN_POSITIVE));
+        x = parallel::tabulate(x.len(), |i| inverse[i] * image[i] / before);
+        radius = norm(&x);
+    }
+    radius.max(1.0)
+}
+
+impl Coarsening for Aggregation {
+    fn prolongation(&mut self, a: &Csr) -> Csr {
+        let tentative = self.tentative(&aggregates(&self.node_graph(a)), a.rows());
+        let inverse = memory::collect(a.diagonal().into_iter().map(|d| if d == 0.0 { 0.0 } else { 1.0 / d }));
+        let damping = 4.0 / (3.0 * spectral_radius(a, &inverse));
+        tentative.plus(-damping, &a.times(&tentative).rows_scaled(&inverse))
+    }
+}

@@ -1,0 +1,97 @@
+//! Finds the components of a vector field, such as the three of a velocity.
+//!
+//! A translation costs no energy. So in a row of one component, the entries that belong to each other component sum to
+//! zero, or are absent. That is tried for components stored node by node, and for one component after the other.
+
+use super::{RowInfo, growth};
+use crate::runtime::{memory, parallel, world};
+use crate::sparse::graph::sample;
+use crate::sparse::{Csr, NONE, positions};
+
+/// The label of a row outside the first field's free unknowns.
+pub const OUTSIDE: u8 = u8::MAX;
+
+#[derive(Clone)]
+pub struct Components {
+    pub count: usize,
+    /// The component of each of the caller's rows.
+    pub labels: Vec<u8>,
+    /// Whether the k-th unknowns of all components belong to one node.
+    pub aligned: bool,
+}
+
+impl Components {
+    pub fn single(rows: usize) -> Self {
+        Self { count: 1, labels: memory::zeros(rows), aligned: true }
+    }
+
+    /// `given` fixes the count, and leaves only the arrangement to be found.
+    pub fn detect(k: &Csr, row_info: &RowInfo, given: Option<usize>) -> Self {
+        let free = |i: usize| !row_info.roles[i].is_prescribed();
+        let primal = memory::collect((0..k.rows() as u32).filter(|&i| row_info.fields[i as usize] == 0));
+        let inner = memory::collect(primal.iter().copied().filter(|&i| free(i as usize)));
+        // The caller may or may not have numbered the prescribed unknowns with the others.
+        let numberings = if world::all(primal.len() == inner.len()) { vec![&primal] } else { vec![&primal, &inner] };
+        let counts = given.map_or(vec![3, 2], |count| vec![count]);
+        let mut best = (if given.is_some() { -1.0 } else { 0.3 }, Self::single(k.rows()));
+        for rows in numberings {
+            let (first, places) = (world::offsets(rows.len())[world::rank()] as usize, positions(k.rows(), rows));
+            for (by_node, &count) in
+                [true, false].into_iter().flat_map(|by_node| counts.iter().map(move |count| (by_node, count)))
+            {
+                let label = |i: usize| match places[i] {
+                    place if place == NONE || !free(i) => OUTSIDE,
+                    place if by_node => ((first + place as usize) % count) as u8,
+                    place => (place as usize * count / rows.len()) as u8,
+                };
+                let score = if count > 1 { score(k, &inner, &label) } else { -1.0 };
+                if score > best.0 {
+                    best = (score, Self { count, labels: parallel::tabulate(k.rows(), label), aligned: true });
+                }
+                if best.0 > 0.7 {
+                    return best.1;
+                }
+            }
+        }
+        if best.0 < 0.4
+            && !world::is_distributed()
+            && let Some((count, labels)) = growth::labels(k, &inner, row_info, given)
+            && score(k, &inner, &|i| labels[i]) > best.0 + 0.05
+        {
+            return Self { count, labels, aligned: false };
+        }
+        best.1
+    }
+
+    /// Whether no entry joins two components.
+    pub fn are_uncoupled(k: &Csr, labels: &[u8]) -> bool {
+        let apart =
+            |i: usize| k.row(i).all(|(j, value)| labels[j] == labels[i] || labels[j] == OUTSIDE || value == 0.0);
+        world::all(parallel::all(k.rows(), |i| labels[i] == OUTSIDE || apart(i)))
+    }
+}
+
+/// The share of rows in which the other components' entries cancel.
+fn score(k: &Csr, rows: &[u32], own: &(dyn Fn(usize) -> u8 + Sync)) -> f64 {
+    let all = || k.with_ghosts(&parallel::tabulate(k.rows(), own)).into_owned();
+    let ghosts = k.halo.is_some().then(all).unwrap_or_default();
+    let label = |j: usize| if j < k.rows() { own(j) } else { ghosts[j] };
+    let (mut cancelling, mut coupled, mut linked) = (0.0, 0.0, 0.0);
+    for i in sample(rows.len()).map(|pick| rows[pick] as usize) {
+        let (mut sums, mut size) = ([0.0; 16], 0.0);
+        for (j, value) in k.row(i).filter(|&(j, value)| label(j) != OUTSIDE && j != i && value != 0.0) {
+            linked = 1.0;
+            if label(j) != label(i) {
+                sums[label(j) as usize] += value;
+                size += value.abs();
+            }
+        }
+        coupled += f64::from(size > 0.0);
+        cancelling += f64::from(sums.iter().map(|sum| sum.abs()).sum::<f64>() < 0.03 * size);
+    }
+    match world::sums([cancelling, coupled, linked]) {
+        [_, _, 0.0] => 0.0,
+        [_, 0.0, _] => f64::from(Components::are_uncoupled(k, &all())),
+        [cancelling, coupled, _] => cancelling / coupled.max(10.0),
+    }
+}

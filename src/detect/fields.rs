@@ -1,0 +1,122 @@
+//! Tells the constraint rows from the others, when the caller has not.
+//!
+//! Apart from a zero diagonal, the evidence is `kᵢⱼ kⱼᵢ / (kᵢᵢ kⱼⱼ)`. No scaling or negation of rows changes it, and it
+//! is positive within a definite block and negative between the two blocks of a stabilised saddle point matrix.
+
+use crate::runtime::{memory, parallel, world};
+use crate::sparse::Csr;
+use crate::sparse::graph::{Forest, sample};
+
+/// The field of each row, and how they were found. `coupled` marks the rows with entries off the diagonal.
+pub fn detect(k: &Csr, diagonal: &[f64], coupled: &[bool]) -> (Vec<u8>, &'static str) {
+    let diagonal = k.with_ghosts(diagonal);
+    let mut fields = parallel::tabulate(k.rows(), |i| u8::from(vanishes(k, &diagonal, i)));
+    let zeros = world::count((0..k.rows()).filter(|&i| fields[i] == 1 && coupled[i]).count());
+    let by_sign = mark_by_sign(k, &diagonal, coupled, &mut fields);
+    if zeros > 0 {
+        mark_third_field(k, coupled, &mut fields);
+        (fields, "found by the zero diagonal")
+    } else if by_sign {
+        (fields, "found by the sign of the diagonal")
+    } else if world::any(mark_by_coupling(k, &diagonal, &mut fields)) {
+        (fields, "found by the signs of the couplings")
+    } else {
+        (memory::zeros(k.rows()), "no constraints found")
+    }
+}
+
+/// Whether a diagonal entry is zero, or a token value that only keeps its place.
+fn vanishes(k: &Csr, diagonal: &[f64], i: usize) -> bool {
+    let d = diagonal[i].abs();
+    let dwarfs = |(j, value): (usize, f64)| {
+        let (value, other) = (value.abs(), diagonal[j].abs());
+        other > d && (d / value) * (other / value) <= 1e-10
+    };
+    d == 0.0 || k.values(i).iter().any(|value| d <= 1e-10 * value.abs()) && k.row(i).any(dwarfs)
+}
+
+fn evidence(k: &Csr, diagonal: &[f64], i: usize, j: usize, value: f64) -> f64 {
+    let product = (value / diagonal[i]) * (k.get(j, i) / diagonal[j]);
+    if i != j && product.is_finite() { product } else { 0.0 }
+}
+
+/// Marks the rows whose diagonal has the rarer sign, if they are coupled to the others as constraints are.
+fn mark_by_sign(k: &Csr, diagonal: &[f64], coupled: &[bool], fields: &mut [u8]) -> bool {
+    let of_sign = |sign: f64| {
+        memory::collect((0..k.rows()).filter(|&i| fields[i] == 0 && coupled[i] && sign * diagonal[i] > 0.0))
+    };
+    let (positive, negative) = (of_sign(1.0), of_sign(-1.0));
+    let counts = world::sums([positive.len() as f64, negative.len() as f64]);
+    if counts.contains(&0.0) {
+        return false;
+    }
+    let rarer = if counts[0] < counts[1] { positive } else { negative };
+    let whole = k.with_rows_for(k);
+    let opposed = |&i: &usize| {
+        let across = k.row(i).filter(|&(j, _)| (diagonal[i] > 0.0) != (diagonal[j] > 0.0));
+        across.map(|(j, value)| evidence(&whole, diagonal, i, j, value)).sum::<f64>() < -1e-9
+    };
+    let asked = sample(rarer.len()).map(|pick| rarer[pick]);
+    let [votes, voters] = world::sums([asked.clone().filter(opposed).count() as f64, asked.count() as f64]);
+    let found = 2.0 * votes > voters;
+    rarer.iter().filter(|_| found).for_each(|&i| fields[i] = 1);
+    found
+}
+
+/// Constraints that act only on other constraints' multipliers make a double saddle point system.
+fn mark_third_field(k: &Csr, coupled: &[bool], fields: &mut [u8]) {
+    let known = k.with_ghosts(fields);
+    let apart = |i: usize| fields[i] == 1 && coupled[i] && k.row(i).all(|(j, value)| known[j] == 1 || value == 0.0);
+    let third = parallel::tabulate(k.rows(), apart);
+    let counts = [third.iter().filter(|&&is| is).count(), fields.iter().filter(|&&field| field == 1).count()];
+    let [apart, constraints] = world::sums(counts.map(|count| count as f64));
+    // A stabilised row on a boundary can be apart too, but a field has more than a few.
+    if apart > 0.05 * constraints && apart < constraints {
+        (0..k.rows()).filter(|&i| third[i]).for_each(|i| fields[i] = 2);
+    }
+}
+
+/// Splits this rank's rows in two so that the evidence is negative across the cut, as it is in `[A Bᵀ; −B C]`.
+fn mark_by_coupling(k: &Csr, diagonal: &[f64], fields: &mut [u8]) -> bool {
+    let rows = k.rows();
+    // Convection also gives negative evidence, but seldom from two entries of equal size.
+    let edges = |i: usize| {
+        k.row(i).filter(move |&(j, value)| j < rows && j != i && value != 0.0).map(move |(j, value)| {
+            let ratio = (k.get(j, i) / value).abs();
+            (j, evidence(k, diagonal, i, j, value).clamp(-1.0, 1.0) * ratio.min(1.0 / ratio).powi(4))
+        })
+    };
+    if 10 * sample(rows).filter(|&i| edges(i).any(|edge| edge.1 < -1e-6)).count() < sample(rows).count().max(1) {
+        return false;
+    }
+    let (mut strongest, mut row) = (Vec::new(), Vec::new());
+    for i in 0..rows {
+        row.clear();
+        row.extend(edges(i).filter(|edge| edge.1 != 0.0));
+        row.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        let across = row.iter().find(|edge| edge.1 < 0.0);
+        row.iter()
+            .take(3)
+            .chain(across)
+            .for_each(|&(j, weight)| memory::push(&mut strongest, (i as u32, j as u32, weight)));
+    }
+    strongest.sort_unstable_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
+    let mut forest = Forest::new(rows);
+    strongest.iter().for_each(|&(i, j, weight)| forest.join(i as usize, j as usize, weight < 0.0));
+    let places = memory::collect((0..rows).map(|i| forest.find(i)));
+    let mut excess = memory::zeros::<i64>(rows);
+    places.iter().for_each(|&(root, side)| excess[root] += if side { 1 } else { -1 });
+    let smaller = memory::collect(places.iter().map(|&(root, side)| side != (excess[root] > 0)));
+
+    let (mut within, mut across, mut against) = (0.0, 0.0, 0.0);
+    for (i, (j, weight)) in sample(rows).flat_map(|i| edges(i).map(move |edge| (i, edge))) {
+        *match (smaller[i] == smaller[j], weight > 0.0) {
+            (true, true) => &mut within,
+            (false, false) => &mut across,
+            _ => &mut against,
+        } += weight.abs();
+    }
+    let found = against < 0.2 * across.min(within);
+    (0..rows).filter(|&i| found && smaller[i]).for_each(|i| fields[i] = 1);
+    found
+}

@@ -1,0 +1,79 @@
+//! Notices that a batch is in trouble, and gets it going again or ends the columns that nothing can help.
+
+use super::{Batch, Stop};
+use crate::driver::Remedy;
+use crate::driver::column_state::ColumnState;
+use crate::error::{Result, Status};
+use crate::kernel::Panel;
+
+/// A session is given up, if there is another, once it has had so many steps and is forecast to need so many more.
+const TRIAL_STEPS: usize = 40;
+const HOPELESS_STEPS: f64 = 250.0;
+
+impl Batch<'_> {
+    /// What is wrong, if anything, after a run of `last` steps.
+    pub(super) fn trouble(&self, last: usize) -> Option<&'static str> {
+        let spent = self.steps - self.prepared_at;
+        let slow =
+            |state: &ColumnState| state.is_running() && !state.is_near_floor() && state.forecast(last) > HOPELESS_STEPS;
+        match () {
+            () if self.steps >= self.criteria.max_iter || !self.any(ColumnState::is_running) => None,
+            () if self.any(|state| state.is_stuck() && state.failure() == Status::Breakdown) => Some("broke down"),
+            () if self.any(ColumnState::is_stuck) => Some("stalled"),
+            () if self.driver.step_allowance().is_some_and(|allowance| spent >= allowance) => {
+                Some("took too many steps")
+            }
+            () if self.has_fallback && self.criteria.stop == Stop::Column && spent >= TRIAL_STEPS && self.any(slow) => {
+                Some("was too slow")
+            }
+            () => None,
+        }
+    }
+
+    /// Goes back to the best iterates, ends the columns that nothing can help, and returns the residual.
+    pub(super) fn recover(&mut self, trouble: &str) -> Result<Panel<'static>> {
+        let (stuck, failures): (_, Vec<Status>) =
+            (self.marks(ColumnState::is_stuck), self.states.iter().map(ColumnState::failure).collect());
+        self.iterate.load(&self.driver.check, &self.marks(ColumnState::is_running));
+        let count = self.states.len();
+        if (0..count).any(&stuck) && self.criteria.stop == Stop::Column {
+            let rounding = self.iterate.rounding(&self.driver.check);
+            for j in (0..count).filter(|&j| stuck(j)) {
+                let (rounding, state) = (self.pair(&rounding, j), &mut self.states[j]);
+                state.now = state.saved;
+                state.status = state.at_rounding_level(rounding);
+            }
+        }
+        // A guess may lie so far along a null vector that rounding alone keeps its column from passing.
+        let misled: Vec<bool> = (self.states.iter().enumerate())
+            .map(|(j, state)| self.guessed && stuck(j) && state.status != Some(Status::Ok) && state.is_large())
+            .collect();
+        if misled.contains(&true) {
+            self.guessed = false;
+            self.iterate.reset(&self.driver.check, &|j| misled.get(j) == Some(&true));
+            for j in (0..count).filter(|&j| misled[j]) {
+                self.states[j].status = None;
+                self.states[j].reset_stall_count();
+            }
+        }
+        if self.any(ColumnState::is_stuck) || !(0..count).any(&stuck) {
+            match self.driver.remedy(trouble)? {
+                Remedy::None => {
+                    self.has_fallback = false;
+                    (0..count).filter(|&j| stuck(j)).for_each(|j| _ = self.states[j].status.get_or_insert(failures[j]));
+                }
+                remedy => {
+                    if remedy == Remedy::NullSpace {
+                        self.iterate.reset(&self.driver.check, &self.marks(ColumnState::is_running));
+                        self.states.iter_mut().for_each(ColumnState::forget_iterate);
+                    }
+                    self.states.iter_mut().for_each(ColumnState::reset_stall_count);
+                    (self.prepared_at, self.levels) = (self.steps, None);
+                }
+            }
+        }
+        let (mut r, norms) = self.iterate.residual(&self.driver.check)?;
+        self.observe(&mut r, norms, None)?;
+        Ok(r)
+    }
+}

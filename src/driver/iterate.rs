@@ -1,0 +1,124 @@
+//! A batch's approximate solution and its true residual, in the caller's numbering.
+
+use super::columns::{Source, Target, normaliser};
+use super::residual::{Norms, ResidualCheck};
+use crate::error::Result;
+use crate::kernel::{Panel, Precision, Scalars};
+
+pub struct Iterate<'a> {
+    b: Source<'a>,
+    /// Holds the best iterate of each column, so that no panel has to.
+    out: Target<'a>,
+    /// What each column of `b` and `x` is multiplied by; zero for one that is not finite.
+    pub factors: Scalars,
+    /// Keeps the squares in a plain norm within range.
+    pub units: Scalars,
+    pub x: Panel<'static>,
+}
+
+impl<'a> Iterate<'a> {
+    /// With `together`, all columns are scaled alike.
+    pub fn new(check: &ResidualCheck, b: Source<'a>, out: Target<'a>, together: bool) -> Self {
+        let [plain, weighted] = b.largest(&check.natural);
+        let finite = plain.map(|largest| f64::from(largest.is_finite()));
+        let pooled = |sizes: Scalars| {
+            let sizes = sizes.zip(finite, |size, finite| if finite > 0.0 { size } else { 0.0 });
+            if together { sizes.0.into_iter().fold(0.0, f64::max).into() } else { sizes }
+        };
+        let (plain, weighted) = (pooled(plain), pooled(weighted));
+        let factors =
+            weighted.zip(plain, |weighted, plain| normaliser(if weighted.is_normal() { weighted } else { plain }));
+        let x = Panel::scratch(b.rows, Panel::width_for(b.count), Precision::Double);
+        Self { b, out, factors: factors * finite, units: (plain * factors).map(normaliser), x }
+    }
+
+    pub fn count(&self) -> usize {
+        self.b.count
+    }
+
+    pub fn right_hand_side(&self) -> Panel<'static> {
+        self.b.packed(&self.factors)
+    }
+
+    fn entry(&self, i: usize, j: usize) -> f64 {
+        if self.factors[j] == 0.0 { 0.0 } else { self.factors[j] * self.b.column(j)[i] }
+    }
+
+    /// Sets the `chosen` columns to zero, but for the unknowns that their own row nearly decides.
+    pub fn reset(&mut self, check: &ResidualCheck, chosen: &(dyn Fn(usize) -> bool + Sync)) {
+        if (0..self.count()).all(chosen) {
+            self.x.clear();
+        } else {
+            self.b.pack(&Scalars::ZERO, chosen, &mut self.x);
+        }
+        self.preset(check, chosen, false);
+    }
+
+    fn preset(&mut self, check: &ResidualCheck, chosen: &dyn Fn(usize) -> bool, only_prescribed: bool) {
+        let (width, row_info) = (self.x.width(), &check.row_info);
+        let rows = check.presets.iter().flatten().map(|&i| i as usize);
+        for j in (0..self.count()).filter(|&j| chosen(j)) {
+            for i in rows.clone().filter(|&i| !only_prescribed || row_info.roles[i].is_prescribed()) {
+                self.x.values_mut()[i * width + j] = self.entry(i, j) / row_info.diagonal[i];
+            }
+        }
+    }
+
+    /// Sets the `chosen` columns to what the caller's array holds: a guess, or the best iterate.
+    pub fn load(&mut self, check: &ResidualCheck, chosen: &(dyn Fn(usize) -> bool + Sync)) {
+        self.out.source().pack(&self.factors, chosen, &mut self.x);
+        self.preset(check, chosen, true);
+    }
+
+    pub fn save(&mut self, chosen: &dyn Fn(usize) -> bool) {
+        self.out.unpack(&self.x, &(Scalars::ONE / self.factors), chosen);
+    }
+
+    /// Solves the penalty rows for their own unknowns. Their couplings are so weak that two Jacobi steps suffice.
+    fn settle(&mut self, check: &ResidualCheck) {
+        let (Some((rows, others)), width) = (&check.penalties, self.x.width()) else { return };
+        for _ in 0..2 {
+            let sums = others.times(&self.x);
+            for (sums, i) in sums.values::<f64>().chunks(width).zip(rows.iter().map(|&i| i as usize)) {
+                for j in 0..self.count() {
+                    self.x.values_mut()[i * width + j] = (self.entry(i, j) - sums[j]) / check.row_info.diagonal[i];
+                }
+            }
+        }
+    }
+
+    pub fn residual(&mut self, check: &ResidualCheck) -> Result<(Panel<'static>, Norms)> {
+        self.settle(check);
+        let mut r = self.right_hand_side();
+        check.subtract_product(&self.x, &mut r)?;
+        let norms = check.norms(&r, &self.units);
+        Ok((r, norms))
+    }
+
+    /// Recomputes `r`, the last residual, without the rounding errors of a large iterate.
+    pub fn precise_residual(&self, check: &ResidualCheck, r: &mut Panel) -> Result<Norms> {
+        self.b.pack(&self.factors, &|_| true, r);
+        check.subtract_product_precisely(&self.x, r)?;
+        Ok(check.norms(r, &self.units))
+    }
+
+    pub fn rounding(&mut self, check: &ResidualCheck) -> Norms {
+        self.settle(check);
+        check.rounding(&self.x, &mut self.right_hand_side(), &self.units)
+    }
+
+    /// Whether each column of the caller's array could hold its iterate: neither overflowed nor lost to underflow.
+    ///
+    /// A column that overflowed is set to zero.
+    pub fn representable(&mut self, check: &ResidualCheck) -> Vec<bool> {
+        if self.factors.0.iter().all(|&factor| factor == 0.0 || (1e-100..1e100).contains(&factor)) {
+            return vec![true; self.count()];
+        }
+        let [largest, _] = self.out.source().largest(&check.natural);
+        self.x.clear();
+        self.save(&|j| !largest[j].is_finite());
+        (0..self.count())
+            .map(|j| (1e-295..f64::INFINITY).contains(&largest[j]) || self.factors[j] < 1e100 && largest[j] < 1.0)
+            .collect()
+    }
+}

@@ -1,0 +1,48 @@
+//! Writes a system into a folder that the `saddle` command reads.
+
+use std::path::Path;
+
+use super::Snapshot;
+use crate::error::{Result, refuse};
+use crate::sparse::market::{write_array, write_columns, write_matrix};
+
+/// Writes `K.mtx`, `rhs.mtx`, and a file `K.NAME.mtx` for each thing that the caller has said about K.
+pub fn dump(dir: &Path, snapshot: &Snapshot, nrhs: usize, b: &[f64], ldb: usize) -> Result<()> {
+    if snapshot.implicit.is_some() {
+        refuse!(Unsupported, "dump={} cannot write a matrix that is known only through a callback", dir.display());
+    }
+    if let Err(cause) = std::fs::create_dir_all(dir) {
+        refuse!(BadFile, "cannot create {}: {cause}", dir.display());
+    }
+    let rows = snapshot.k.rows();
+    write_matrix(&dir.join("K.mtx"), &snapshot.k)?;
+    write_array(dir.join("rhs.mtx"), rows, nrhs, b, ldb)?;
+
+    let note = |name| dir.join(format!("K.{name}.mtx"));
+    match &snapshot.fields {
+        Some(fields) => write_columns(&note("fields"), (rows, 1), fields.iter().map(|&field| field.into()))?,
+        None => forget(&note("fields"))?,
+    }
+    for (role, attached) in
+        [("schur", &snapshot.schur), ("q", &snapshot.q), ("g", &snapshot.g), ("lambda", &snapshot.lambda)]
+    {
+        attached.as_ref().map_or_else(|| forget(&note(role)), |matrix| write_matrix(&note(role), matrix))?;
+    }
+    for (name, vectors) in [("null", &snapshot.null_vectors), ("near_null", &snapshot.near_null_vectors)] {
+        match vectors.len() {
+            0 => forget(&note(name))?,
+            count => write_columns(&note(name), (rows, count), vectors.iter().flatten().copied())?,
+        }
+    }
+    Ok(())
+}
+
+/// Removes what an earlier dump said about another matrix.
+fn forget(path: &Path) -> Result<()> {
+    match std::fs::remove_file(path) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => {
+            refuse!(BadFile, "cannot remove {}: {cause}", path.display())
+        }
+        _ => Ok(()),
+    }
+}

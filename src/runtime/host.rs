@@ -1,0 +1,92 @@
+//! The border between the host's code and ours: each runs in its own floating-point environment.
+
+use std::cell::Cell;
+use std::ffi::c_int;
+
+/// Room for the `fenv_t` of any platform.
+#[derive(Clone, Copy)]
+#[repr(C, align(16))]
+struct FloatEnvironment([u8; 128]);
+
+unsafe extern "C" {
+    fn fegetenv(saved: *mut FloatEnvironment) -> c_int;
+    fn fesetenv(saved: *const FloatEnvironment) -> c_int;
+}
+
+impl FloatEnvironment {
+    fn current() -> Self {
+        let mut saved = Self([0; 128]);
+        // SAFETY: `saved` is larger than `fenv_t`.
+        unsafe { fegetenv(&mut saved) };
+        saved
+    }
+
+    fn restore(&self) {
+        // SAFETY: `self` was filled by `fegetenv`.
+        unsafe { fesetenv(self) };
+    }
+
+    /// No traps, rounding to nearest and gradual underflow, which is what Rust code assumes.
+    fn reset() {
+        #[cfg(target_os = "linux")]
+        // SAFETY: this address is `FE_DFL_ENV` in glibc and musl.
+        unsafe {
+            fesetenv(std::ptr::without_provenance(usize::MAX));
+        }
+        #[cfg(not(target_os = "linux"))]
+        {
+            unsafe extern "C" {
+                fn feholdexcept(saved: *mut FloatEnvironment) -> c_int;
+            }
+            // SAFETY: the argument is larger than `fenv_t`.
+            unsafe { feholdexcept(&mut Self([0; 128])) };
+        }
+    }
+}
+
+thread_local! {
+    /// The host's environment, while this thread is inside the library.
+    static HOST: Cell<Option<FloatEnvironment>> = const { Cell::new(None) };
+    static WORKER: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Marks one of the library's own threads, for as long as it lives.
+pub fn adopt_thread() {
+    FloatEnvironment::reset();
+    WORKER.set(true);
+}
+
+/// Whether a panic on this thread will be caught and turned into a status.
+pub fn is_protected() -> bool {
+    WORKER.get() || HOST.get().is_some()
+}
+
+/// Runs the host's own code, a callback, in the host's floating-point environment.
+pub fn in_host<T>(callback: impl FnOnce() -> T) -> T {
+    struct Reenter;
+    impl Drop for Reenter {
+        fn drop(&mut self) {
+            HOST.set(Some(FloatEnvironment::current()));
+            FloatEnvironment::reset();
+        }
+    }
+    let _reenter = HOST.take().map(|host| {
+        host.restore();
+        Reenter
+    });
+    callback()
+}
+
+/// Runs our own code with floating-point traps masked. `work` must not unwind. Calls may nest.
+pub(super) fn in_library<T>(work: impl FnOnce() -> T) -> T {
+    let outermost = HOST.get().is_none();
+    if outermost {
+        HOST.set(Some(FloatEnvironment::current()));
+        FloatEnvironment::reset();
+    }
+    let result = std::hint::black_box(work());
+    if outermost && let Some(host) = HOST.take() {
+        host.restore();
+    }
+    result
+}

@@ -1,0 +1,18 @@
+//! What a call runs on: threads, ranks, memory and the host's environment.
+#![allow(unsafe_code)]
+
+mod communicator;
+pub mod context;
+pub mod guest;
+mod host;
+pub mod memory;
+#[cfg(feature = "mpi")]
+mod mpi;
+pub mod parallel;
+mod ranks;
+#[cfg(test)]
+pub mod simulated;
+pub mod team;
+pub mod world;
+
+pub use ranks::Ranks;

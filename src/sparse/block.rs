@@ -1,0 +1,136 @@
+//! One square block, with what an inner solver may want to know of it.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::kernel::{Operator, random};
+use crate::runtime::{memory, parallel, world};
+use crate::sparse::graph::sample;
+use crate::sparse::{Csr, SparseOperator};
+
+/// A square matrix on the unknowns of one field.
+#[derive(Clone, Default)]
+pub struct Block {
+    /// The block is this matrix ⊗ I, with an identity of order `copies`.
+    pub matrix: Arc<Csr>,
+    pub copies: usize,
+    /// The component of each row of `matrix`, if it has several.
+    pub labels: Option<Arc<Vec<u8>>>,
+    /// The rows that make a node, if they are stored together; else 1.
+    pub node_size: usize,
+    /// Vectors of low energy, given by the caller.
+    pub near_null: Arc<Vec<Vec<f64>>>,
+    /// The matrix is itself a rough stand-in, so a close approximation of its inverse would be wasted.
+    pub rough: bool,
+    /// The block itself, where it is a callback. `matrix` is then only a stand-in, and may be empty.
+    pub implicit: Option<Arc<dyn Operator>>,
+    whole: OnceLock<Arc<Csr>>,
+    symmetric: OnceLock<bool>,
+}
+
+impl Block {
+    pub fn new(matrix: impl Into<Arc<Csr>>) -> Self {
+        Self { matrix: matrix.into(), copies: 1, node_size: 1, ..Self::default() }
+    }
+
+    /// Another matrix on the same unknowns, such as this one shifted. It is repeated as often as this one.
+    pub fn with_matrix(&self, matrix: Csr) -> Self {
+        Self {
+            matrix: matrix.into(),
+            implicit: None,
+            whole: OnceLock::new(),
+            symmetric: OnceLock::new(),
+            ..self.clone()
+        }
+    }
+
+    /// `matrix ⊗ I`, with an identity of order `copies`.
+    pub fn repeated(matrix: Csr, copies: usize) -> Self {
+        Self { copies, ..Self::new(matrix) }
+    }
+
+    /// Adds a callback, which the caller says is `symmetric` or not. `stand_in` takes the place of the stored entries.
+    pub fn set_callback(&mut self, operator: Arc<dyn Operator>, symmetric: bool, stand_in: Csr) {
+        self.symmetric = OnceLock::from(symmetric && self.is_symmetric());
+        (self.implicit, self.matrix) = (Some(operator), Arc::new(stand_in));
+    }
+
+    pub fn rows(&self) -> usize {
+        self.matrix.rows() * self.copies
+    }
+
+    /// All its entries, with the copies written out.
+    pub fn whole(&self) -> Arc<Csr> {
+        let (a, copies) = (&self.matrix, self.copies);
+        let expand = || {
+            let row = |i: usize| a.row(i / copies).map(move |(j, value)| (j * copies + i % copies, value));
+            let whole = Csr::from_rows(self.rows(), self.rows(), row);
+            let ids = a.ghost_ids().iter().flat_map(|id| (0..copies as u64).map(move |c| id * copies as u64 + c));
+            Arc::new(if a.halo.is_some() { whole.link_ghosts(&memory::collect(ids)) } else { whole })
+        };
+        if copies == 1 { a.clone() } else { self.whole.get_or_init(expand).clone() }
+    }
+
+    pub fn diagonal(&self) -> Vec<f64> {
+        let diagonal = self.matrix.diagonal();
+        parallel::tabulate(self.rows(), |i| diagonal[i / self.copies])
+    }
+
+    pub fn stored_operator(&self) -> SparseOperator {
+        SparseOperator::new(self.matrix.clone()).repeated(self.copies)
+    }
+
+    pub fn operator(&self) -> Arc<dyn Operator> {
+        self.implicit.clone().unwrap_or_else(|| Arc::new(self.stored_operator()))
+    }
+
+    /// Whether xᵀA y = yᵀA x for two random vectors, on the scale of the diagonal.
+    pub fn is_symmetric(&self) -> bool {
+        *self.symmetric.get_or_init(|| {
+            let (a, first) = (&self.matrix, self.matrix.first_id());
+            let size = |i: usize| match a.get(i, i).abs() {
+                0.0 => a.values(i).iter().fold(f64::MIN_POSITIVE, |largest: f64, value| largest.max(value.abs())),
+                diagonal => diagonal,
+            };
+            let probes = parallel::tabulate(a.rows(), |i| {
+                [1, 2].map(|seed| random::noise(seed, first + i as u64) / size(i).sqrt())
+            });
+            let probes = a.with_ghosts(&probes);
+            let parts = parallel::map_ranges(a.rows(), parallel::GRAIN, |rows| {
+                let terms = rows.flat_map(|i| a.row(i).map(move |(j, value)| (i, j, value)));
+                terms.fold([0.0; 2], |[sum, squares], (i, j, value)| {
+                    let term = value * (probes[i][0] * probes[j][1] - probes[i][1] * probes[j][0]);
+                    [sum + term, squares + term * term]
+                })
+            });
+            let [sum, squares] = world::sums([0, 1].map(|k| parts.iter().map(|part| part[k]).sum()));
+            sum.abs() <= 1e-11 * squares.sqrt()
+        })
+    }
+
+    /// The mean of `measure(row)` over a sample of the rows that have a diagonal and a neighbour.
+    fn sampled(&self, measure: impl Fn(usize) -> f64) -> f64 {
+        let a = &self.matrix;
+        let rows = sample(a.rows()).filter(|&i| a.get(i, i) != 0.0 && a.columns(i).len() > 1);
+        let [sum, count] = world::sums([rows.clone().map(measure).sum(), rows.count() as f64]);
+        sum / count.max(1.0)
+    }
+
+    /// The skew part over the diagonal, which is about a mesh Péclet number.
+    pub fn skewness(&self) -> f64 {
+        let a = &self.matrix;
+        let skew = |i: usize| {
+            a.row(i).filter(move |entry| entry.0 < a.rows()).map(move |(j, value)| (value - a.get(j, i)).abs())
+        };
+        self.sampled(|i| skew(i).sum::<f64>() / (2.0 * a.get(i, i).abs()))
+    }
+
+    /// A low row sum over the diagonal: zero for a stiffness matrix, and about one for a mass matrix.
+    pub fn row_sum_ratio(&self) -> f64 {
+        let a = &self.matrix;
+        let rows = sample(a.rows()).filter(|&i| a.get(i, i) != 0.0);
+        let mut shares =
+            world::gather(&rows.map(|i| (a.values(i).iter().sum::<f64>() / a.get(i, i)).abs()).collect::<Vec<_>>());
+        shares.sort_by(f64::total_cmp);
+        shares.get(shares.len() / 3).copied().unwrap_or(1.0)
+    }
+}
