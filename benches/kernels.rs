@@ -9,6 +9,8 @@
 mod error;
 #[path = "../src/kernel/mod.rs"]
 mod kernel;
+#[path = "../src/named.rs"]
+mod named;
 #[path = "../src/runtime/mod.rs"]
 mod runtime;
 

@@ -84,6 +84,14 @@ fn counts() {
         &by_alpha(&cavity, &[1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0]),
         &[("precond=augmented", &[6, 8, 14, 27, 40, 42])],
     );
+    let symmetric = [5, 6].map(|level| Cavity::new(level).pinned(1.0));
+    table(
+        "Chapter 1, Tables 7 and 8: steps of MINRES with `augmented` on the cavities of levels 5 and 6.",
+        "method=minres stop=preconditioned rtol=1e-12 precond=augmented",
+        steps,
+        &by_size(&symmetric),
+        &[("precond.alpha=0.1", &[38, 38]), ("precond.alpha=1", &[37, 38]), ("precond.alpha=10", &[39, 38])],
+    );
     table(
         "Chapter 2, Table 3: level-5 cavity, inner CG.",
         &format!("{inner} {} rtol=1e-12 precond=gmrhss", inner_cg("a", 1e-6)),

@@ -124,6 +124,7 @@ impl Error {
     }
 }
 
+/// What every call that can be refused returns.
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 /// Returns early with an error: `refuse!(BadArgument, "ldb = {ldb}, expected at least {rows}")`.

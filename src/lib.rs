@@ -1,6 +1,7 @@
 //! Sparse saddle point systems with many right-hand sides.
 
 mod amg;
+mod auto;
 mod detect;
 mod direct;
 mod driver;
@@ -11,6 +12,7 @@ mod input;
 mod kernel;
 mod krylov;
 mod matrix;
+mod named;
 mod options;
 mod precond;
 mod runtime;
@@ -18,12 +20,17 @@ mod solver;
 mod sparse;
 mod system;
 #[cfg(test)]
-mod tests_on_ranks;
+mod tests;
 
+// The tests share their problems with those in `tests/`, which know this crate by its name.
+#[cfg(test)]
+extern crate self as saddle;
+
+pub use driver::Column;
 pub use error::{Error, Status};
 pub use matrix::Matrix;
 pub use options::options_reference;
-pub use solver::{Column, Inspection, Precond, Report, Solver, solve_kronecker};
+pub use solver::{Inspection, Precond, Report, Solver, solve_kronecker};
 pub use sparse::import::{Flags, Index};
 pub use sparse::market::{array_shape, read_array, write_array};
 

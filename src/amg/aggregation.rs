@@ -1,12 +1,10 @@
 //! Smoothed aggregation (Vaněk, Mandel and Brezina 1996), which reproduces the caller's near-null vectors on every level.
 
-use super::hierarchy::Coarsening;
-use super::row_sizes;
 use crate::kernel::random;
 use crate::runtime::{memory, parallel, world};
-use crate::sparse::Block;
-use crate::sparse::{Accumulator, Csr, NONE};
+use crate::sparse::{Accumulator, Block, Csr, NONE};
 
+/// What aggregation carries from level to level.
 pub struct Aggregation {
     /// Node `k` has the rows `nodes[k]..nodes[k + 1]`.
     nodes: Vec<usize>,
@@ -28,7 +26,7 @@ impl Aggregation {
 
     /// The strong couplings between this rank's nodes, by the norms of the diagonally scaled blocks.
     fn node_graph(&self, a: &Csr) -> Csr {
-        let (count, sizes) = (self.nodes.len() - 1, row_sizes(a));
+        let (count, sizes) = (self.nodes.len() - 1, a.absolute_diagonal());
         let node_of = memory::collect((0..count).flat_map(|node| self.rows_of(node).map(move |_| node)));
         Csr::from_runs(count, count, |nodes, sink| {
             let (mut sum, mut row) = (Accumulator::new(count), Vec::new());
@@ -98,7 +96,8 @@ fn aggregates(graph: &Csr) -> Vec<Vec<u32>> {
     let mut aggregates = memory::filled(count as usize, Vec::new());
     for node in 0..graph.rows() {
         let strongest = || graph.row(node).filter(|entry| home[entry.0] != NONE).max_by(|a, b| a.1.total_cmp(&b.1));
-        if let Some(settled) = Some(node).filter(|_| home[node] != NONE).or_else(|| Some(strongest()?.0)) {
+        let settled = if home[node] != NONE { Some(node) } else { strongest().map(|entry| entry.0) };
+        if let Some(settled) = settled {
             aggregates[home[settled] as usize].push(node as u32);
         }
     }
@@ -121,8 +120,9 @@ fn spectral_radius(a: &Csr, inverse: &[f64]) -> f64 {
     radius.max(1.0)
 }
 
-impl Coarsening for Aggregation {
-    fn prolongation(&mut self, a: &Csr) -> Csr {
+impl Aggregation {
+    /// The interpolation from the next level to that of `a`.
+    pub fn prolongation(&mut self, a: &Csr) -> Csr {
         let tentative = self.tentative(&aggregates(&self.node_graph(a)), a.rows());
         let inverse = memory::collect(a.diagonal().into_iter().map(|d| if d == 0.0 { 0.0 } else { 1.0 / d }));
         let damping = 4.0 / (3.0 * spectral_radius(a, &inverse));

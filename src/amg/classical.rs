@@ -4,12 +4,13 @@
 use std::borrow::Cow;
 use std::hint::select_unpredictable;
 
-use super::hierarchy::Coarsening;
 use super::splitting::coarse_points;
 use crate::runtime::{memory, parallel};
 use crate::sparse::{Csr, NONE, positions};
 
+/// What classical coarsening carries from level to level.
 pub struct Classical {
+    /// The component of each unknown of the present level.
     pub labels: Option<Vec<u8>>,
     pub strength: f64,
     pub symmetric: bool,
@@ -20,8 +21,9 @@ pub struct Classical {
 /// A row whose sum exceeds this share of its diagonal is left to the smoother.
 const DOMINANT: f64 = 0.9;
 
-impl Coarsening for Classical {
-    fn prolongation(&mut self, a: &Csr) -> Csr {
+impl Classical {
+    /// The interpolation from the next level to that of `a`.
+    pub fn prolongation(&mut self, a: &Csr) -> Csr {
         let a = self.within_components(a);
         // An entry at or below its row's cut is strong.
         let cuts = parallel::tabulate(a.rows(), |i| {
@@ -39,9 +41,7 @@ impl Coarsening for Classical {
         self.labels = self.labels.take().map(|labels| memory::collect(coarse.iter().map(|&i| labels[i as usize])));
         interpolation(&a, &strong, &cuts, &coarse, self)
     }
-}
 
-impl Classical {
     /// The entries that join unknowns of one component, in rows with a positive diagonal.
     fn within_components<'a>(&self, a: &'a Csr) -> Cow<'a, Csr> {
         let diagonal = a.diagonal();
@@ -105,9 +105,14 @@ fn interpolation(a: &Csr, strong: &Csr, cuts: &[f64], coarse: &[u32], settings: 
             let handed = total(&points[..count]);
             let diagonal = a.values(i).iter().sum::<f64>() - handed;
             let kept = largest(&mut points[..count], weights, least_weight);
-            let factor =
-                -Some(handed / total(kept)).filter(|factor| (0.1..10.0).contains(factor)).unwrap_or(1.0) / diagonal;
-            kept.iter().filter(|_| diagonal > 0.0).for_each(|&j| sink.push(j as usize, factor * weights[j as usize]));
+            // The kept weights make up for the dropped ones, unless cancellation makes that factor wild.
+            let compensation = handed / total(kept);
+            let factor = -if (0.1..10.0).contains(&compensation) { compensation } else { 1.0 } / diagonal;
+            if diagonal > 0.0 {
+                for &j in kept {
+                    sink.push(j as usize, factor * weights[j as usize]);
+                }
+            }
             sink.end_row();
         }
     });

@@ -2,25 +2,26 @@
 
 use std::sync::Arc;
 
-use super::{aggregation, classical, coarsest, row_sizes};
+use super::aggregation::Aggregation;
+use super::classical::Classical;
+use super::coarsest;
+use super::params::{AmgParams, Coarsening};
 use crate::runtime::{parallel, world};
-use crate::sparse::Block;
-use crate::sparse::Csr;
+use crate::sparse::{Block, Csr};
 
-/// Chooses coarse unknowns, and remembers what they stand for.
-pub trait Coarsening {
-    /// The interpolation from the next level to that of `a`.
-    fn prolongation(&mut self, a: &Csr) -> Csr;
-}
+/// Gives the interpolation from the next level to that of its argument, and remembers what the coarse unknowns stand for.
+type Coarsener = Box<dyn FnMut(&Csr) -> Csr>;
 
-pub struct Level {
+/// The matrices of one level.
+pub struct LevelMatrices {
     pub a: Arc<Csr>,
     pub prolong: Csr,
     pub restrict: Csr,
 }
 
+/// The matrices of all levels, and what they show of the finest.
 pub struct Hierarchy {
-    pub levels: Vec<Level>,
+    pub levels: Vec<LevelMatrices>,
     pub coarsest: Option<Csr>,
     /// The most by which a coarse unknown's energy falls short of the diagonal entries that it sums: an estimate of the
     /// condition number after diagonal scaling. Infinite if the entries do not fit single precision.
@@ -29,56 +30,73 @@ pub struct Hierarchy {
     pub contrast: f64,
 }
 
-/// A matrix of so many rows is inverted; the larger limit holds if it will not coarsen.
-const SMALL: usize = 100;
+/// A matrix of so many rows is inverted densely at the cost of about one cycle; the larger limit holds if it will not
+/// coarsen.
+const COARSEST_ROWS: usize = 100;
 const MAX_DENSE_COARSE_ROWS: usize = 500;
 const MOST_LEVELS: usize = 30;
+/// Diagonal entries between this and its inverse leave room for products in single precision.
+const SINGLE_RANGE: f64 = 1e16;
+
+fn coarsener(block: &Block, params: &AmgParams) -> Coarsener {
+    let strength = params.strength;
+    match params.coarsening {
+        Coarsening::Classical { least_weight } => {
+            let labels = block.labels.as_deref().cloned();
+            let mut classical = Classical { labels, strength, symmetric: block.is_symmetric(), least_weight };
+            Box::new(move |a| classical.prolongation(a))
+        }
+        Coarsening::Aggregation => {
+            let mut aggregation = Aggregation::new(block, strength);
+            Box::new(move |a| aggregation.prolongation(a))
+        }
+    }
+}
 
 impl Hierarchy {
-    pub fn new(block: &Block, strength: f64) -> Self {
-        let mut coarsening: Box<dyn Coarsening> = match block.near_null.is_empty() {
-            true => Box::new(classical::Classical {
-                labels: block.labels.as_deref().cloned(),
-                strength,
-                symmetric: block.is_symmetric(),
-                least_weight: if block.rough { 0.3 } else { 0.0 },
-            }),
-            false => Box::new(aggregation::Aggregation::new(block, strength)),
-        };
-        let (mut a, mut levels) = (block.matrix.clone(), Vec::new());
-        let mut gross = row_sizes(&a);
-        let most = |size: fn(f64) -> f64| {
-            world::max(gross.iter().filter(|&&d| d > 0.0).fold(0.0, |most, &d| size(d).max(most)))
-        };
-        let (largest, inverse) = (most(|d| d), most(f64::recip));
-        let (mut condition, contrast) =
-            (if largest.max(inverse) < 1e16 { 1.0 } else { f64::INFINITY }, largest * inverse);
-        loop {
-            let rows = world::count(a.rows());
-            let prolong = (rows > SMALL).then(|| coarsening.prolongation(&a));
-            let coarse_rows = prolong.as_ref().map_or(0, |p| world::count(p.cols));
-            let shrinks = coarse_rows > 0 && 10 * coarse_rows < 9 * rows && levels.len() < MOST_LEVELS;
-            let Some(prolong) = prolong.filter(|_| shrinks) else {
-                if rows > MAX_DENSE_COARSE_ROWS {
-                    levels.push(Level { a, prolong: Csr::default(), restrict: Csr::default() });
-                    return Self { levels, coarsest: None, condition, contrast };
-                }
-                let (inverse, last) = coarsest::invert(&a, &gross);
-                return Self { levels, coarsest: Some(inverse), condition: condition.max(last), contrast };
-            };
+    /// Collective.
+    pub fn new(block: &Block, params: &AmgParams) -> Self {
+        let (mut coarsen, mut a, mut levels) = (coarsener(block, params), block.matrix.clone(), Vec::new());
+        // For each unknown, the sum of the finest diagonal entries that it stands for, before any cancel.
+        let mut gross = a.absolute_diagonal();
+        let largest = world::max(gross.iter().copied().fold(0.0, f64::max));
+        let inverse_of_least = world::max(gross.iter().filter(|&&d| d > 0.0).fold(0.0, |most, d| d.recip().max(most)));
+        let contrast = largest * inverse_of_least;
+        let mut condition = if largest.max(inverse_of_least) < SINGLE_RANGE { 1.0 } else { f64::INFINITY };
+
+        while world::count(a.rows()) > COARSEST_ROWS && levels.len() < MOST_LEVELS {
+            let prolong = coarsen(&a);
+            let coarse_rows = world::count(prolong.cols);
+            if coarse_rows == 0 || 10 * coarse_rows >= 9 * world::count(a.rows()) {
+                break;
+            }
             let restrict = prolong.transpose();
             let mut coarse = restrict.times_both(&a, &prolong);
             let finer = restrict.with_ghosts(&gross).into_owned();
             gross = parallel::tabulate(coarse.rows(), |i| {
                 restrict.row(i).map(|(j, weight)| weight * weight * finer[j]).sum()
             });
-            // An unknown that spans a whole floating region has no energy, and its row is only rounding.
-            let net = row_sizes(&coarse);
-            let null = |i: usize| net[i] <= coarsest::NULL * gross[i];
-            coarse.rewrite_rows(|i, _, val| val.iter_mut().filter(|_| null(i)).for_each(|value| *value = 0.0));
-            condition =
-                world::max((0..net.len()).filter(|&i| !null(i)).fold(condition, |c, i| c.max(gross[i] / net[i])));
-            levels.push(Level { a: std::mem::replace(&mut a, Arc::new(coarse)), prolong, restrict });
+            condition = condition.max(clear_null_rows(&mut coarse, &gross));
+            levels.push(LevelMatrices { a: std::mem::replace(&mut a, Arc::new(coarse)), prolong, restrict });
         }
+        if world::count(a.rows()) > MAX_DENSE_COARSE_ROWS {
+            levels.push(LevelMatrices { a, prolong: Csr::default(), restrict: Csr::default() });
+            return Self { levels, coarsest: None, condition, contrast };
+        }
+        let (inverse, last_condition) = coarsest::invert(&a, &gross);
+        Self { levels, coarsest: Some(inverse), condition: condition.max(last_condition), contrast }
     }
+}
+
+/// An unknown that spans a whole floating region has no energy, and its row is only rounding. Clears such rows, and
+/// returns the most by which any other's diagonal falls short of `gross`.
+fn clear_null_rows(coarse: &mut Csr, gross: &[f64]) -> f64 {
+    let net = coarse.absolute_diagonal();
+    let is_null = |i: usize| net[i] <= coarsest::NULL * gross[i];
+    coarse.rewrite_rows(|i, _, values| {
+        if is_null(i) {
+            values.fill(0.0);
+        }
+    });
+    world::max((0..net.len()).filter(|&i| !is_null(i)).map(|i| gross[i] / net[i]).fold(0.0, f64::max))
 }

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use super::row_sizes;
 use crate::error::Result;
 use crate::incomplete::{self, Incomplete};
 use crate::kernel::rows::{self, Base, Sweep};
 use crate::kernel::{Direction, Operator, Panel, Precision, Real, Schedule, Space, random};
+use crate::named::named_enum;
 use crate::runtime::parallel;
 use crate::sparse::graph::sample;
 use crate::sparse::{Csr, Halo, Packed, SparseOperator};
 
+/// Damps the errors that a coarser level cannot represent. Collective.
 pub trait Smoother: Send + Sync {
     /// Smooths from a zero start, and returns the residual.
     fn start(&self, b: &Panel, x: &mut Panel) -> Result<Panel<'static>>;
@@ -18,29 +19,26 @@ pub trait Smoother: Send + Sync {
     fn finish(&self, b: &Panel, x: &mut Panel) -> Result<()>;
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    GaussSeidel,
-    /// Gauss-Seidel with each diagonal entry raised to its row's absolute sum.
-    Damped,
-    Ilu,
+named_enum! {
+    /// The smoothers that there are.
+    pub enum SmootherKind {
+        GaussSeidel = "gauss_seidel",
+        /// Gauss-Seidel with each diagonal entry raised to its row's absolute sum.
+        Damped = "damped",
+        Ilu = "ilu",
+    }
 }
 
-const BY_COST: [Kind; 3] = [Kind::GaussSeidel, Kind::Ilu, Kind::Damped];
+/// The share of its diagonal that a row's dropped entries may sum to. It cost no steps on the problems of `make bench`.
+const THINNING: f64 = 0.12;
+/// A smoother is tried for so many sweeps, in none of which the error may grow by more than this.
+const TRIAL_SWEEPS: usize = 6;
+const TOLERATED_GROWTH: f64 = 1.02;
+/// A row's diagonal is raised to this share of its entries on other ranks, which lies between the ½ that makes the sweep
+/// converge and the 1 of the ℓ₁ smoother.
+const GHOST_DOMINANCE: f64 = 0.75;
 
-impl Kind {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::GaussSeidel => "gauss_seidel",
-            Self::Damped => "damped",
-            Self::Ilu => "ilu",
-        }
-    }
-
-    pub fn named(name: &str) -> Option<Self> {
-        BY_COST.into_iter().find(|kind| kind.name() == name)
-    }
-
+impl SmootherKind {
     pub fn build(self, a: &Csr, precision: Precision) -> Result<Box<dyn Smoother>> {
         Ok(match (self, precision) {
             (Self::Ilu, _) => {
@@ -72,7 +70,7 @@ fn gauss_seidel(a: &Csr, diagonal: Diagonal, precision: Precision) -> Box<dyn Sm
 /// Gauss-Seidel, if `thin` without the negligible entries, which are more than half of a Galerkin product. The coarse
 /// matrices keep them, and row sums are kept, so errors that are locally constant do not notice.
 pub fn cheapest(a: &Csr, thin: bool, precision: Precision) -> Box<dyn Smoother> {
-    gauss_seidel(a, Diagonal::Lumping(if thin { 0.12 } else { 0.0 }), precision)
+    gauss_seidel(a, Diagonal::Lumping(if thin { THINNING } else { 0.0 }), precision)
 }
 
 /// For each row, the size up to which its entries sum to no more than `share` of the diagonal; none if few rows gain.
@@ -90,8 +88,8 @@ fn negligible_sizes(a: &Csr, diagonal: &[f64], share: f64) -> Option<Vec<f64>> {
 }
 
 /// The first smoother that shrinks a random error step after step, or else the sturdiest.
-pub fn first_that_converges(a: &Csr, thin: bool, precision: Precision) -> Result<(Kind, Box<dyn Smoother>)> {
-    let (sizes, first) = (row_sizes(a), a.first_id());
+pub fn first_that_converges(a: &Csr, thin: bool, precision: Precision) -> Result<(SmootherKind, Box<dyn Smoother>)> {
+    let (sizes, first) = (a.absolute_diagonal(), a.first_id());
     let natural = |i: usize| if sizes[i] > 0.0 { sizes[i].sqrt().recip() } else { 0.0 };
     let space = Space { global: false, weights: Some(&sizes) };
     let start =
@@ -99,10 +97,10 @@ pub fn first_that_converges(a: &Csr, thin: bool, precision: Precision) -> Result
     let (zero, weights) = (start.zeros_like(), space.norm(&start)[0]);
     let converges = |smoother: &dyn Smoother| -> Result<bool> {
         let (mut error, mut norm) = (start.duplicate(), weights);
-        for _ in 0..6 {
+        for _ in 0..TRIAL_SWEEPS {
             smoother.finish(&zero, &mut error)?;
             match space.norm(&error)[0] {
-                next if next <= 1.02 * norm => norm = next,
+                next if next <= TOLERATED_GROWTH * norm => norm = next,
                 _ => return Ok(false),
             }
         }
@@ -110,14 +108,14 @@ pub fn first_that_converges(a: &Csr, thin: bool, precision: Precision) -> Result
     };
     let smoother = cheapest(a, thin, precision);
     if converges(&*smoother)? {
-        return Ok((Kind::GaussSeidel, smoother));
+        return Ok((SmootherKind::GaussSeidel, smoother));
     }
-    if let Ok(smoother) = Kind::Ilu.build(a, precision)
+    if let Ok(smoother) = SmootherKind::Ilu.build(a, precision)
         && converges(&*smoother)?
     {
-        return Ok((Kind::Ilu, smoother));
+        return Ok((SmootherKind::Ilu, smoother));
     }
-    Ok((Kind::Damped, Kind::Damped.build(a, precision)?))
+    Ok((SmootherKind::Damped, SmootherKind::Damped.build(a, precision)?))
 }
 
 /// Gauss-Seidel in the order of a [`Schedule`], with other ranks' unknowns held fixed during a sweep.
@@ -155,7 +153,7 @@ impl<T: Real> GaussSeidel<T> {
                 |from: usize| a.row(i).filter(|&(j, _)| j >= from && j != i).map(|entry| entry.1.abs()).sum::<f64>();
             let least = match treatment {
                 Diagonal::Dominant => others(0),
-                _ if a.columns(i).last().is_some_and(|&j| j as usize >= rows) => 0.75 * others(rows),
+                _ if a.columns(i).last().is_some_and(|&j| j as usize >= rows) => GHOST_DOMINANCE * others(rows),
                 _ => 0.0,
             };
             diagonal[i].abs().max(least).copysign(diagonal[i])

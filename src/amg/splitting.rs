@@ -5,6 +5,7 @@ use crate::kernel::random;
 use crate::runtime::memory;
 use crate::sparse::{Csr, NONE};
 
+/// What has been decided for an unknown.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Point {
     Undecided,

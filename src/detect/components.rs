@@ -3,14 +3,23 @@
 //! A translation costs no energy. So in a row of one component, the entries that belong to each other component sum to
 //! zero, or are absent. That is tried for components stored node by node, and for one component after the other.
 
+use super::growth::OUTSIDE;
 use super::{RowInfo, growth};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::graph::sample;
 use crate::sparse::{Csr, NONE, positions};
 
-/// The label of a row outside the first field's free unknowns.
-pub const OUTSIDE: u8 = u8::MAX;
+/// The scores above which an arrangement is better than none, is good enough to skip growing labels, and ends the search.
+/// Boundary rows do not cancel, so on the small meshes of the tests a true arrangement scores as little as 0.4.
+const PLAUSIBLE: f64 = 0.3;
+const GOOD: f64 = 0.4;
+const CERTAIN: f64 = 0.7;
+/// Grown labels cannot be stored node by node, so they must score better by this much.
+const GROWTH_MARGIN: f64 = 0.05;
+/// Entries cancel if their sum is below this share of their size, which leaves room for a convection or mass term.
+const CANCELLATION: f64 = 0.03;
 
+/// Which component of a vector field each unknown belongs to.
 #[derive(Clone)]
 pub struct Components {
     pub count: usize,
@@ -25,7 +34,7 @@ impl Components {
         Self { count: 1, labels: memory::zeros(rows), aligned: true }
     }
 
-    /// `given` fixes the count, and leaves only the arrangement to be found.
+    /// `given` fixes the count, and leaves only the arrangement to be found. Collective.
     pub fn detect(k: &Csr, row_info: &RowInfo, given: Option<usize>) -> Self {
         let free = |i: usize| !row_info.roles[i].is_prescribed();
         let primal = memory::collect((0..k.rows() as u32).filter(|&i| row_info.fields[i as usize] == 0));
@@ -33,7 +42,7 @@ impl Components {
         // The caller may or may not have numbered the prescribed unknowns with the others.
         let numberings = if world::all(primal.len() == inner.len()) { vec![&primal] } else { vec![&primal, &inner] };
         let counts = given.map_or(vec![3, 2], |count| vec![count]);
-        let mut best = (if given.is_some() { -1.0 } else { 0.3 }, Self::single(k.rows()));
+        let mut best = (if given.is_some() { -1.0 } else { PLAUSIBLE }, Self::single(k.rows()));
         for rows in numberings {
             let (first, places) = (world::offsets(rows.len())[world::rank()] as usize, positions(k.rows(), rows));
             for (by_node, &count) in
@@ -48,22 +57,22 @@ impl Components {
                 if score > best.0 {
                     best = (score, Self { count, labels: parallel::tabulate(k.rows(), label), aligned: true });
                 }
-                if best.0 > 0.7 {
+                if best.0 > CERTAIN {
                     return best.1;
                 }
             }
         }
-        if best.0 < 0.4
+        if best.0 < GOOD
             && !world::is_distributed()
             && let Some((count, labels)) = growth::labels(k, &inner, row_info, given)
-            && score(k, &inner, &|i| labels[i]) > best.0 + 0.05
+            && score(k, &inner, &|i| labels[i]) > best.0 + GROWTH_MARGIN
         {
             return Self { count, labels, aligned: false };
         }
         best.1
     }
 
-    /// Whether no entry joins two components.
+    /// Whether no entry joins two components. Collective.
     pub fn are_uncoupled(k: &Csr, labels: &[u8]) -> bool {
         let apart =
             |i: usize| k.row(i).all(|(j, value)| labels[j] == labels[i] || labels[j] == OUTSIDE || value == 0.0);
@@ -87,7 +96,7 @@ fn score(k: &Csr, rows: &[u32], own: &(dyn Fn(usize) -> u8 + Sync)) -> f64 {
             }
         }
         coupled += f64::from(size > 0.0);
-        cancelling += f64::from(sums.iter().map(|sum| sum.abs()).sum::<f64>() < 0.03 * size);
+        cancelling += f64::from(sums.iter().map(|sum| sum.abs()).sum::<f64>() < CANCELLATION * size);
     }
     match world::sums([cancelling, coupled, linked]) {
         [_, _, 0.0] => 0.0,

@@ -1,27 +1,51 @@
-//! Tells the constraint rows from the others, when the caller has not.
+//! Tells the constraint rows from the others, when the caller has not. Collective.
 //!
 //! Apart from a zero diagonal, the evidence is `kᵢⱼ kⱼᵢ / (kᵢᵢ kⱼⱼ)`. No scaling or negation of rows changes it, and it
 //! is positive within a definite block and negative between the two blocks of a stabilised saddle point matrix.
 
+use crate::named::named_enum;
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::Csr;
 use crate::sparse::graph::{Forest, sample};
 
+named_enum! {
+    /// Where the fields come from, in the report's words.
+    #[derive(Default)]
+    pub enum FieldOrigin {
+        Given = "given by the caller",
+        ZeroDiagonal = "found by the zero diagonal",
+        DiagonalSigns = "found by the sign of the diagonal",
+        CouplingSigns = "found by the signs of the couplings",
+        #[default]
+        NoneFound = "no constraints found",
+    }
+}
+
+/// A diagonal entry that is this small beside its couplings only keeps its place, as 1e-12 or 1e-20 in many codes does.
+const TOKEN_DIAGONAL: f64 = 1e-10;
+/// A stabilised row on a boundary can look like one of a third field, but a field has at least this share of the constraints.
+const LEAST_THIRD_FIELD: f64 = 0.05;
+/// Evidence of less than this size is rounding, in a sum over a row and in a single coupling.
+const ROW_EVIDENCE: f64 = 1e-9;
+const COUPLING_EVIDENCE: f64 = 1e-6;
+/// The evidence against a split may be this share of that for it, which leaves room for convection.
+const TOLERATED_CONTRADICTION: f64 = 0.2;
+
 /// The field of each row, and how they were found. `coupled` marks the rows with entries off the diagonal.
-pub fn detect(k: &Csr, diagonal: &[f64], coupled: &[bool]) -> (Vec<u8>, &'static str) {
+pub fn detect(k: &Csr, diagonal: &[f64], coupled: &[bool]) -> (Vec<u8>, FieldOrigin) {
     let diagonal = k.with_ghosts(diagonal);
     let mut fields = parallel::tabulate(k.rows(), |i| u8::from(vanishes(k, &diagonal, i)));
     let zeros = world::count((0..k.rows()).filter(|&i| fields[i] == 1 && coupled[i]).count());
     let by_sign = mark_by_sign(k, &diagonal, coupled, &mut fields);
     if zeros > 0 {
         mark_third_field(k, coupled, &mut fields);
-        (fields, "found by the zero diagonal")
+        (fields, FieldOrigin::ZeroDiagonal)
     } else if by_sign {
-        (fields, "found by the sign of the diagonal")
+        (fields, FieldOrigin::DiagonalSigns)
     } else if world::any(mark_by_coupling(k, &diagonal, &mut fields)) {
-        (fields, "found by the signs of the couplings")
+        (fields, FieldOrigin::CouplingSigns)
     } else {
-        (memory::zeros(k.rows()), "no constraints found")
+        (memory::zeros(k.rows()), FieldOrigin::NoneFound)
     }
 }
 
@@ -30,9 +54,9 @@ fn vanishes(k: &Csr, diagonal: &[f64], i: usize) -> bool {
     let d = diagonal[i].abs();
     let dwarfs = |(j, value): (usize, f64)| {
         let (value, other) = (value.abs(), diagonal[j].abs());
-        other > d && (d / value) * (other / value) <= 1e-10
+        other > d && (d / value) * (other / value) <= TOKEN_DIAGONAL
     };
-    d == 0.0 || k.values(i).iter().any(|value| d <= 1e-10 * value.abs()) && k.row(i).any(dwarfs)
+    d == 0.0 || k.values(i).iter().any(|value| d <= TOKEN_DIAGONAL * value.abs()) && k.row(i).any(dwarfs)
 }
 
 fn evidence(k: &Csr, diagonal: &[f64], i: usize, j: usize, value: f64) -> f64 {
@@ -54,12 +78,16 @@ fn mark_by_sign(k: &Csr, diagonal: &[f64], coupled: &[bool], fields: &mut [u8]) 
     let whole = k.with_rows_for(k);
     let opposed = |&i: &usize| {
         let across = k.row(i).filter(|&(j, _)| (diagonal[i] > 0.0) != (diagonal[j] > 0.0));
-        across.map(|(j, value)| evidence(&whole, diagonal, i, j, value)).sum::<f64>() < -1e-9
+        across.map(|(j, value)| evidence(&whole, diagonal, i, j, value)).sum::<f64>() < -ROW_EVIDENCE
     };
     let asked = sample(rarer.len()).map(|pick| rarer[pick]);
     let [votes, voters] = world::sums([asked.clone().filter(opposed).count() as f64, asked.count() as f64]);
     let found = 2.0 * votes > voters;
-    rarer.iter().filter(|_| found).for_each(|&i| fields[i] = 1);
+    if found {
+        for &i in &rarer {
+            fields[i] = 1;
+        }
+    }
     found
 }
 
@@ -70,9 +98,10 @@ fn mark_third_field(k: &Csr, coupled: &[bool], fields: &mut [u8]) {
     let third = parallel::tabulate(k.rows(), apart);
     let counts = [third.iter().filter(|&&is| is).count(), fields.iter().filter(|&&field| field == 1).count()];
     let [apart, constraints] = world::sums(counts.map(|count| count as f64));
-    // A stabilised row on a boundary can be apart too, but a field has more than a few.
-    if apart > 0.05 * constraints && apart < constraints {
-        (0..k.rows()).filter(|&i| third[i]).for_each(|i| fields[i] = 2);
+    if apart > LEAST_THIRD_FIELD * constraints && apart < constraints {
+        for i in (0..k.rows()).filter(|&i| third[i]) {
+            fields[i] = 2;
+        }
     }
 }
 
@@ -86,7 +115,9 @@ fn mark_by_coupling(k: &Csr, diagonal: &[f64], fields: &mut [u8]) -> bool {
             (j, evidence(k, diagonal, i, j, value).clamp(-1.0, 1.0) * ratio.min(1.0 / ratio).powi(4))
         })
     };
-    if 10 * sample(rows).filter(|&i| edges(i).any(|edge| edge.1 < -1e-6)).count() < sample(rows).count().max(1) {
+    if 10 * sample(rows).filter(|&i| edges(i).any(|edge| edge.1 < -COUPLING_EVIDENCE)).count()
+        < sample(rows).count().max(1)
+    {
         return false;
     }
     let (mut strongest, mut row) = (Vec::new(), Vec::new());
@@ -95,17 +126,20 @@ fn mark_by_coupling(k: &Csr, diagonal: &[f64], fields: &mut [u8]) -> bool {
         row.extend(edges(i).filter(|edge| edge.1 != 0.0));
         row.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
         let across = row.iter().find(|edge| edge.1 < 0.0);
-        row.iter()
-            .take(3)
-            .chain(across)
-            .for_each(|&(j, weight)| memory::push(&mut strongest, (i as u32, j as u32, weight)));
+        for &(j, weight) in row.iter().take(3).chain(across) {
+            memory::push(&mut strongest, (i as u32, j as u32, weight));
+        }
     }
     strongest.sort_unstable_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
     let mut forest = Forest::new(rows);
-    strongest.iter().for_each(|&(i, j, weight)| forest.join(i as usize, j as usize, weight < 0.0));
+    for &(i, j, weight) in &strongest {
+        forest.join(i as usize, j as usize, weight < 0.0);
+    }
     let places = memory::collect((0..rows).map(|i| forest.find(i)));
     let mut excess = memory::zeros::<i64>(rows);
-    places.iter().for_each(|&(root, side)| excess[root] += if side { 1 } else { -1 });
+    for &(root, side) in &places {
+        excess[root] += if side { 1 } else { -1 };
+    }
     let smaller = memory::collect(places.iter().map(|&(root, side)| side != (excess[root] > 0)));
 
     let (mut within, mut across, mut against) = (0.0, 0.0, 0.0);
@@ -116,7 +150,9 @@ fn mark_by_coupling(k: &Csr, diagonal: &[f64], fields: &mut [u8]) -> bool {
             _ => &mut against,
         } += weight.abs();
     }
-    let found = against < 0.2 * across.min(within);
-    (0..rows).filter(|&i| found && smaller[i]).for_each(|i| fields[i] = 1);
+    let found = against < TOLERATED_CONTRADICTION * across.min(within);
+    for i in (0..rows).filter(|&i| found && smaller[i]) {
+        fields[i] = 1;
+    }
     found
 }

@@ -6,12 +6,17 @@
 use std::collections::BinaryHeap;
 
 use super::RowInfo;
-use super::components::OUTSIDE;
 use crate::runtime::memory;
 use crate::sparse::Csr;
 use crate::sparse::graph::sample;
 
+/// The label of a row outside the first field's free unknowns.
+pub const OUTSIDE: u8 = u8::MAX;
 const UNLABELLED: u8 = OUTSIDE - 1;
+/// A longer row would make the comparisons of patterns quadratic.
+const LONGEST_ROW: usize = 2000;
+/// Maps an equilibrated coupling, which is below one, to a byte.
+const STRENGTH_STEPS: f64 = 250.0;
 
 /// Whether two rows have nearly the same pattern in the first field. Entries that happen to be zero are often dropped.
 fn share_a_node(k: &Csr, labels: &[u8], i: usize, j: usize) -> bool {
@@ -31,8 +36,7 @@ pub fn labels(k: &Csr, rows: &[u32], row_info: &RowInfo, given: Option<usize>) -
     let node = |i: usize, labels: &[u8]| -> Vec<usize> {
         k.row(i).map(|entry| entry.0).filter(|&j| labels[j] == UNLABELLED && share_a_node(k, labels, i, j)).collect()
     };
-    // A dense row would make the comparisons quadratic.
-    let sparse = |&i: &usize| k.columns(i).len() < 2000;
+    let sparse = |&i: &usize| k.columns(i).len() < LONGEST_ROW;
     let picks = sample(rows.len()).step_by(6).map(|pick| rows[pick] as usize);
     let sizes: Vec<usize> = picks.filter(sparse).map(|i| node(i, &labels).len()).collect();
     let common = |&count: &usize| count > 1 && 3 * sizes.iter().filter(|&&size| size == count).count() > sizes.len();
@@ -56,7 +60,8 @@ pub fn labels(k: &Csr, rows: &[u32], row_info: &RowInfo, given: Option<usize>) -
             }
             labels[i] = label;
             for (j, value) in k.row(i).filter(|&(j, _)| labels[j] == UNLABELLED) {
-                let strength = (-250.0 * sign * value * weights[i] * weights[j] * fullness(i) * fullness(j)) as u8;
+                let strength =
+                    (-STRENGTH_STEPS * sign * value * weights[i] * weights[j] * fullness(i) * fullness(j)) as u8;
                 if strength > best[j] && !share_a_node(k, &labels, i, j) {
                     best[j] = strength;
                     ties.push((strength, j as u32, label));

@@ -4,6 +4,11 @@ mod components;
 mod fields;
 mod growth;
 mod row_info;
+mod traits;
+mod weights;
 
 pub use components::Components;
+#[cfg(test)]
+pub use fields::FieldOrigin;
 pub use row_info::{Role, RowInfo};
+pub use traits::{BlockTraits, Storage, Traits};

@@ -1,13 +1,14 @@
-//! What each row is, and its natural size. Everything here is in the caller's numbering.
+//! What each row is, and its natural size. Everything here is in the caller's numbering, and collective.
 
-use super::fields;
+use super::fields::{self, FieldOrigin};
+use super::weights::{self, exponent, lower_quartile};
 use crate::error::Result;
-use crate::input::{CallbackOperator, Snapshot};
+use crate::input::{Attachment, CallbackOperator, Snapshot};
 use crate::kernel::{Operator, Panel, Space, random};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::Csr;
-use crate::sparse::graph::sample;
 
+/// How far a row decides its own unknown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Free,
@@ -25,14 +26,17 @@ impl Role {
     }
 }
 
-/// Largest equilibrated off-diagonal entry of a dominant row and of a penalty row: penalties of 1e4 and 1e8.
-const DOMINANT: f64 = 1e-2;
-const PENALTY: f64 = 1e-4;
+/// The largest equilibrated entry off the diagonal of a dominant row, as a penalty of 1e4 leaves it.
+const DOMINANT_COUPLING: f64 = 1e-2;
+/// The least ratio of a penalty to the other entries. Below it, two Jacobi steps would not solve the penalty rows.
+const LEAST_PENALTY: f64 = 1e8;
+/// The largest equilibrated entry off the diagonal of a penalty row: 1 / √[`LEAST_PENALTY`].
+const PENALTY_COUPLING: f64 = 1e-4;
 
+/// The field, the role and the weight of each of this rank's rows.
 pub struct RowInfo {
     pub fields: Vec<u8>,
-    /// Where the fields come from, for the report.
-    pub origin: &'static str,
+    pub field_origin: FieldOrigin,
     pub roles: Vec<Role>,
     /// For a callback block, an estimate of the mean diagonal entry.
     pub diagonal: Vec<f64>,
@@ -44,77 +48,128 @@ pub struct RowInfo {
     pub balance: [f64; 3],
     /// The sign of most diagonal entries of the first field.
     pub sign: f64,
-    /// Whether the first field's block passes the cheap tests for being definite, as multigrid needs.
-    pub definite: bool,
+    /// The first field's diagonal has one sign, and is not small beside the other entries. That is necessary for a
+    /// definite block, as multigrid needs one, but not sufficient: a floating body passes too.
+    pub passes_diagonal_test: bool,
 }
 
 impl RowInfo {
     pub fn new(snapshot: &Snapshot) -> Result<Self> {
         let k = &*snapshot.k;
-        let mut diagonal = k.diagonal();
-        let mut coupled = parallel::tabulate(k.rows(), |i| k.row(i).any(|(j, value)| j != i && value != 0.0));
-        let mut hidden = 0;
-        if let Some(implicit) = &snapshot.implicit {
-            hidden = implicit.order;
-            diagonal[..hidden].fill(mean_diagonal(&CallbackOperator::new(implicit.multiply.clone()), hidden)?);
-            coupled[..hidden].fill(true);
-        }
-        let (mut fields, origin) = match &snapshot.fields {
-            Some(fields) => (memory::copied(fields), "given by the caller"),
+        let (diagonal, coupled) = diagonal_and_coupling(snapshot)?;
+        let (fields, field_origin) = match &snapshot.hints.fields {
+            Some(fields) => (memory::copied(fields), FieldOrigin::Given),
             None => fields::detect(k, &diagonal, &coupled),
         };
-        let balance = [1.0, imbalance(k, &fields), 1.0];
-        let (weights, mut definite) = equilibrate(k, &diagonal, &fields, &coupled, balance);
-        let (all_weights, all_fields) = (k.with_ghosts(&weights), k.with_ghosts(&fields).into_owned());
-        let usual = lower_quartile(&diagonal, |i| fields[i] == 0 && coupled[i]);
-        let role = |i: usize| {
-            let d = diagonal[i].abs() * balance[fields[i] as usize];
-            let others = k.row(i).filter(move |&(j, value)| j != i && value != 0.0);
-            let size = |j: usize| all_weights[j] * balance[all_fields[j] as usize];
-            // Ruiz's weights can make a row look weakly coupled whose column is not.
-            let echo = |j: usize, value: f64| match !definite
-                && j < k.rows()
-                && fields[j] == fields[i]
-                && diagonal[j] != 0.0
-            {
-                true => (value / diagonal[i] * (k.get(j, i) / diagonal[j])).abs().sqrt(),
-                false => 0.0,
-            };
-            let below = |bound: f64| {
-                others.clone().all(|(j, value)| value.abs() * size(j) < bound * d.sqrt() && echo(j, value) < bound)
-            };
-            // A constraint whose unknowns are all penalised takes its weight from the penalty, and so hides it.
-            let peers = || others.clone().filter(|&(j, _)| all_fields[j] == fields[i]);
-            let towers =
-                || d > 1e8 * usual && peers().next().is_some() && peers().all(|entry| entry.1.abs() < 1e-8 * d);
-            match () {
-                () if d == 0.0 || i < hidden => Role::Free,
-                () if !coupled[i] => Role::Identity,
-                () if below(PENALTY) || fields[i] == 0 && towers() => Role::Penalty,
-                () if below(DOMINANT) => Role::Dominant,
-                () => Role::Free,
-            }
-        };
-        let roles: Vec<Role> =
-            parallel::map_ranges(k.rows(), parallel::GRAIN, |rows| rows.map(role).collect::<Vec<_>>()).concat();
-        if snapshot.fields.is_none() {
-            claim_pinned_constraints(snapshot, &roles, &mut fields);
-        }
+        let balance = [1.0, weights::imbalance(k, &fields), 1.0];
+        let (weights, passes_diagonal_test) = weights::equilibrate(k, &diagonal, &fields, &coupled, balance);
+        let (roles, typical, sign) = (Vec::new(), [1.0; 3], 1.0);
+        let mut info =
+            Self { fields, field_origin, roles, diagonal, weights, typical, balance, sign, passes_diagonal_test };
 
-        let mut sums = [0.0; 7];
-        for i in (0..k.rows()).filter(|&i| !roles[i].is_prescribed()) {
-            sums[fields[i] as usize] += 1.0;
-            sums[3 + fields[i] as usize] += f64::from(exponent(weights[i]));
-            sums[6] += f64::from(fields[i] == 0 && diagonal[i] < 0.0);
+        info.roles = info.find_roles(k, &coupled, snapshot.callback.as_ref().map_or(0, |callback| callback.order));
+        if field_origin != FieldOrigin::Given {
+            info.claim_pinned_constraints(snapshot);
         }
-        let sums = world::sums(sums);
-        let typical = [0, 1, 2].map(|field| (sums[3 + field] / sums[field].max(1.0)).round().exp2());
-        definite &= sums[6] == 0.0 || sums[6] == sums[0];
-        let sign = if 2.0 * sums[6] > sums[0] { -1.0 } else { 1.0 };
-        Ok(Self { fields, origin, roles, diagonal, weights, typical, balance, sign, definite })
+        info.typical = [0, 1, 2].map(|field| info.typical_weight(field));
+        let signs = info.diagonal_signs();
+        info.passes_diagonal_test &= signs.negative == 0 || signs.negative == signs.total;
+        info.sign = if 2 * signs.negative > signs.total { -1.0 } else { 1.0 };
+        Ok(info)
     }
 
-    /// Whether a numbering made for `other` still fits.
+    /// The first `callback_rows` are free, as their entries are not known.
+    fn find_roles(&self, k: &Csr, coupled: &[bool], callback_rows: usize) -> Vec<Role> {
+        let Self { diagonal, balance, .. } = self;
+        let (weights, fields) = (k.with_ghosts(&self.weights), k.with_ghosts(&self.fields));
+        let usual_diagonal = lower_quartile(diagonal, |i| fields[i] == 0 && coupled[i]);
+        let others = |i: usize| k.row(i).filter(move |&(j, value)| j != i && value != 0.0);
+        let size = |i: usize| diagonal[i].abs() * balance[fields[i] as usize];
+
+        // Ruiz's weights can make a row look weakly coupled whose column is not, so then the column is asked too.
+        let mutual_coupling = |i: usize, j: usize, value: f64| {
+            if self.passes_diagonal_test || j >= k.rows() || fields[j] != fields[i] || diagonal[j] == 0.0 {
+                return 0.0;
+            }
+            (value / diagonal[i] * (k.get(j, i) / diagonal[j])).abs().sqrt()
+        };
+        let is_coupled_below = |i: usize, bound: f64| {
+            others(i).all(|(j, value)| {
+                value.abs() * (weights[j] * balance[fields[j] as usize]) < bound * size(i).sqrt()
+                    && mutual_coupling(i, j, value) < bound
+            })
+        };
+        // A constraint whose unknowns are all penalised takes its weight from the penalty, and so hides it.
+        let exceeds_its_field = |i: usize| {
+            let mut peers = others(i).filter(|&(j, _)| fields[j] == 0).peekable();
+            fields[i] == 0
+                && size(i) > LEAST_PENALTY * usual_diagonal
+                && peers.peek().is_some()
+                && peers.all(|(_, value)| value.abs() < size(i) / LEAST_PENALTY)
+        };
+        let role = |i: usize| {
+            if size(i) == 0.0 || i < callback_rows {
+                Role::Free
+            } else if !coupled[i] {
+                Role::Identity
+            } else if is_coupled_below(i, PENALTY_COUPLING) || exceeds_its_field(i) {
+                Role::Penalty
+            } else if is_coupled_below(i, DOMINANT_COUPLING) {
+                Role::Dominant
+            } else {
+                Role::Free
+            }
+        };
+        parallel::map_ranges(k.rows(), parallel::GRAIN, |rows| rows.map(role).collect::<Vec<_>>()).concat()
+    }
+
+    /// A pinned pressure looks like any prescribed unknown. An attached matrix that counts it shows how many there are;
+    /// they are taken to be the prescribed rows that meet no constraint and lie most among the constraints.
+    fn claim_pinned_constraints(&mut self, snapshot: &Snapshot) {
+        let Some(attached) = snapshot.attached(Attachment::Schur).or(snapshot.attached(Attachment::Q)) else { return };
+        let (k, rows) = (&snapshot.k, self.fields.len());
+        let constraints_in = |fields: &[u8]| fields.iter().filter(|&&field| field == 1).count();
+        let missing = attached.rows().saturating_sub(constraints_in(&self.fields));
+        if missing == 0 {
+            return;
+        }
+        let mut constrained = memory::filled(k.all_cols(), false);
+        for i in (0..rows).filter(|&i| self.fields[i] == 1) {
+            for (j, value) in k.row(i) {
+                constrained[j] |= value != 0.0;
+            }
+        }
+        let is_candidate = |&i: &usize| self.fields[i] == 0 && self.roles[i].is_prescribed() && !constrained[i];
+        let mut candidates = memory::collect((0..rows).filter(is_candidate));
+        candidates
+            .sort_by_key(|&i| std::cmp::Reverse(constraints_in(&self.fields[i.saturating_sub(2)..rows.min(i + 3)])));
+        for &i in candidates.get(..missing).unwrap_or_default() {
+            self.fields[i] = 1;
+        }
+    }
+
+    fn free_rows_of(&self, field: u8) -> impl Iterator<Item = usize> {
+        (0..self.fields.len()).filter(move |&i| self.fields[i] == field && !self.roles[i].is_prescribed())
+    }
+
+    fn typical_weight(&self, field: u8) -> f64 {
+        let (mut exponents, mut rows) = (0.0, 0.0);
+        for i in self.free_rows_of(field) {
+            exponents += f64::from(exponent(self.weights[i]));
+            rows += 1.0;
+        }
+        let [exponents, rows] = world::sums([exponents, rows]);
+        (exponents / rows.max(1.0)).round().exp2()
+    }
+
+    fn diagonal_signs(&self) -> DiagonalSigns {
+        DiagonalSigns {
+            negative: world::count(self.free_rows_of(0).filter(|&i| self.diagonal[i] < 0.0).count()),
+            total: world::count(self.free_rows_of(0).count()),
+        }
+    }
+
+    /// Whether a numbering made for `other` still fits, on all ranks.
     pub fn has_structure_of(&self, other: &Self) -> bool {
         let alike = |(a, b): (&Role, &Role)| a == b || !a.is_prescribed() && !b.is_prescribed();
         world::all(
@@ -122,43 +177,29 @@ impl RowInfo {
         )
     }
 
-    /// The rows of all ranks for which `test` holds.
-    pub fn count(&self, test: impl Fn(u8, Role) -> bool) -> usize {
+    /// The rows for which `test(field, role)` holds.
+    pub fn count_on_all_ranks(&self, test: impl Fn(u8, Role) -> bool) -> usize {
         world::count(self.fields.iter().zip(&self.roles).filter(|&(&field, &role)| test(field, role)).count())
     }
 }
 
-/// ⌊log₂ |value|⌋ of a normal number.
-pub fn exponent(value: f64) -> i32 {
-    (value.to_bits() >> 52 & 0x7ff) as i32 - 1023
+/// The signs on the diagonal of A, without the prescribed rows, over all ranks.
+struct DiagonalSigns {
+    negative: usize,
+    total: usize,
 }
 
-/// About |B| / |Bᵀ| if the constraints and their multipliers are in unrelated units, and otherwise 1.
-fn imbalance(k: &Csr, fields: &[u8]) -> f64 {
-    let mut sums = [0.0; 2];
-    for i in sample(k.rows()).filter(|&i| fields[i] == 1) {
-        let mirrored = k.row(i).filter(|&(j, _)| j < k.rows() && fields[j] == 0 && k.get(j, i) != 0.0);
-        let (row, column) =
-            mirrored.fold((0.0, 0.0), |sum, (j, value)| (sum.0 + value.abs(), sum.1 + k.get(j, i).abs()));
-        if f64::is_normal(row / column) {
-            sums = [sums[0] + f64::log2(row / column), sums[1] + 1.0];
-        }
+/// The diagonal, and for each row whether it has entries off the diagonal.
+fn diagonal_and_coupling(snapshot: &Snapshot) -> Result<(Vec<f64>, Vec<bool>)> {
+    let k = &*snapshot.k;
+    let mut diagonal = k.diagonal();
+    let mut coupled = parallel::tabulate(k.rows(), |i| k.row(i).any(|(j, value)| j != i && value != 0.0));
+    if let Some(callback) = &snapshot.callback {
+        let mean = mean_diagonal(&CallbackOperator::new(callback.multiply.clone()), callback.order)?;
+        diagonal[..callback.order].fill(mean);
+        coupled[..callback.order].fill(true);
     }
-    let [bits, count] = world::sums(sums);
-    if bits.abs() > 8.0 * count { (bits / count).round().exp2() } else { 1.0 }
-}
-
-/// A power of two near the lower quartile of the chosen `|values|`.
-fn lower_quartile(values: &[f64], chosen: impl Fn(usize) -> bool) -> f64 {
-    let mut counts = vec![0.0; 2048];
-    (0..values.len()).filter(|&i| chosen(i)).for_each(|i| counts[(exponent(values[i]) + 1023) as usize] += 1.0);
-    world::reduce(&mut counts, world::Reduction::Sum);
-    let mut left = counts.iter().sum::<f64>() / 4.0;
-    let bin = counts.iter().position(|count| {
-        left -= count;
-        left <= 0.0
-    });
-    (bin.unwrap_or(0) as f64 - 1023.0).exp2()
+    Ok((diagonal, coupled))
 }
 
 /// trace(A) / n, from one product (Hutchinson 1989).
@@ -166,81 +207,4 @@ fn mean_diagonal(a: &dyn Operator, order: usize) -> Result<f64> {
     let x = Panel::from_fn(order, 1, |i, _| random::noise(0, i as u64).signum());
     let mean = Space::default().dot(&x, &a.image(&x)?)[0] / order as f64;
     Ok(if mean.is_normal() { mean } else { 1.0 })
-}
-
-/// Weights that give the first field a unit diagonal and each constraint row a unit norm, and whether that worked.
-///
-/// It fails where a diagonal entry is zero or too small for a definite block. Ruiz's iteration (2001) then takes over.
-fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8], coupled: &[bool], balance: [f64; 3]) -> (Vec<f64>, bool) {
-    let reciprocal = |size: f64| if size.is_normal() { (1.0 / size).clamp(1e-150, 1e150) } else { 0.0 };
-    let mut weights =
-        parallel::tabulate(k.rows(), |i| if fields[i] == 0 { reciprocal(diagonal[i].abs().sqrt()) } else { 0.0 });
-    let known = k.with_ghosts(&weights).into_owned();
-    // Rows with nothing off the diagonal have a scale of their own, which says nothing about their columns.
-    let lone = parallel::tabulate(k.rows(), |i| u8::from(!coupled[i]));
-    let lone = k.with_ghosts(&lone);
-    let known = parallel::tabulate(known.len(), |j| if lone[j] == 1 { 0.0 } else { known[j] });
-    let modest = |i: usize| weights[i] > 0.0 && k.row(i).all(|(j, value)| value.abs() * known[j] * weights[i] <= 100.0);
-    let definite = world::all(parallel::all(k.rows(), |i| fields[i] != 0 || modest(i)));
-
-    let mut known = known;
-    for field in [1, 2] {
-        let norm = |i: usize| {
-            k.row(i).map(|(j, value)| (value * known[j]).powi(2)).sum::<f64>()
-                + diagonal[i].abs() * balance[field as usize]
-        };
-        weights =
-            parallel::tabulate(k.rows(), |i| if fields[i] == field { reciprocal(norm(i).sqrt()) } else { weights[i] });
-        if !world::any(fields.contains(&2)) {
-            break;
-        }
-        known = k.with_ghosts(&weights).into_owned();
-    }
-    if definite && world::all((0..k.rows()).all(|i| weights[i] > 0.0 || lone[i] == 1)) {
-        return (fill_gaps(weights, fields), true);
-    }
-    weights = fill_gaps(weights, fields);
-    for _ in 0..12 {
-        let all = k.with_ghosts(&weights);
-        let column = |i: usize, j: usize| if lone[j] == 1 && j != i { 0.0 } else { all[j] };
-        let largest =
-            |i: usize| k.row(i).fold(0.0, |m: f64, (j, value)| m.max(value.abs() * column(i, j))) * weights[i];
-        weights = parallel::tabulate(k.rows(), |i| match reciprocal(largest(i).sqrt()) {
-            0.0 => weights[i],
-            factor => (weights[i] * factor).clamp(1e-150, 1e150),
-        });
-    }
-    (weights, definite)
-}
-
-/// Gives rows without a weight, such as empty ones, a usual one of their field.
-fn fill_gaps(mut weights: Vec<f64>, fields: &[u8]) -> Vec<f64> {
-    if world::any(weights.contains(&0.0)) {
-        let usual = [0, 1, 2].map(|field| lower_quartile(&weights, |i| fields[i] == field && weights[i] > 0.0));
-        let gaps = weights.iter_mut().zip(fields).filter(|gap| *gap.0 == 0.0);
-        gaps.for_each(|(weight, &field)| {
-            *weight = Some(usual[field as usize]).filter(|w| w.is_normal()).unwrap_or(1.0)
-        });
-    }
-    weights
-}
-
-/// A pinned pressure looks like any prescribed unknown. An attached matrix that counts it shows how many there are;
-/// they are taken to be the prescribed rows that meet no constraint and lie most among the constraints.
-fn claim_pinned_constraints(snapshot: &Snapshot, roles: &[Role], fields: &mut [u8]) {
-    let Some(attached) = snapshot.schur.as_ref().or(snapshot.q.as_ref()) else { return };
-    let missing = attached.rows().saturating_sub(fields.iter().filter(|&&field| field == 1).count());
-    if missing == 0 {
-        return;
-    }
-    let mut constrained = memory::filled(snapshot.k.all_cols(), false);
-    for i in (0..fields.len()).filter(|&i| fields[i] == 1) {
-        snapshot.k.row(i).for_each(|(j, value)| constrained[j] |= value != 0.0);
-    }
-    let mut candidates =
-        memory::collect((0..fields.len()).filter(|&i| fields[i] == 0 && roles[i].is_prescribed() && !constrained[i]));
-    let company =
-        |i: usize| fields[i.saturating_sub(2)..fields.len().min(i + 3)].iter().filter(|&&field| field == 1).count();
-    candidates.sort_by_key(|&i| std::cmp::Reverse(company(i)));
-    candidates.get(..missing).into_iter().flatten().for_each(|&i| fields[i] = 1);
 }

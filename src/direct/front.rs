@@ -12,7 +12,7 @@ use crate::kernel::trapezoid::subtract_columns;
 use crate::runtime::memory;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Pivoting {
+pub enum Strategy {
     /// Keeps symmetry, and works on the lower triangle. On a definite matrix this is Cholesky's method.
     #[default]
     Diagonal,
@@ -34,7 +34,7 @@ const THREADED_FROM: usize = 1 << 21;
 /// Below the diagonal, column `k < pivots` holds that of `L D`. Column `k` of `upper` holds row `k` of the unit `U`.
 #[derive(Default)]
 pub struct Front {
-    pub pivoting: Pivoting,
+    pub pivoting: Strategy,
     pub rows: Vec<u32>,
     pub columns: Vec<u32>,
     pub values: Vec<f64>,
@@ -66,7 +66,7 @@ impl Front {
     }
 
     pub fn symmetric(&self) -> bool {
-        self.pivoting == Pivoting::Diagonal
+        self.pivoting == Strategy::Diagonal
     }
 
     /// The first row that is stored of column `j`, in a square that starts at `corner`.
@@ -121,7 +121,7 @@ impl Front {
             self.accept(j, j);
             return true;
         }
-        let share = if self.pivoting == Pivoting::Strict { 0.3 } else { 0.01 };
+        let share = if self.pivoting == Strategy::Strict { 0.3 } else { 0.01 };
         let stable = |pivot: f64| pivot > negligible && pivot >= share * most;
         let i = if stable(diagonal) || (self.symmetric() && diagonal > negligible && most * most <= GROWTH * diagonal) {
             j

@@ -16,22 +16,41 @@ use std::sync::Arc;
 
 use self::equilibrate::Scaling;
 use self::factors::Factors;
-use self::front::Pivoting;
+use self::front::Strategy;
 pub use self::ordering::Ordering;
 pub use self::symbolic::{Cost, DISSECTION_FLOPS, SymbolicCache};
 use crate::error::{Result, refuse};
 use crate::kernel::{Operator, Panel, Precision, in_precision, random};
+use crate::named::named_enum;
 use crate::sparse::{Csr, SparseOperator};
 
+named_enum! {
+    /// A demand for more care than the factorisation would take by itself.
+    pub enum Pivoting {
+        /// Goes straight to the strictest pivoting, which also takes fewer small pivots for zero.
+        Always = "always",
+    }
+}
+
+/// What the report says of a factorisation.
+pub type DirectSummary = String;
+
+/// How to factor.
 #[derive(Clone, Copy)]
-pub struct Settings<'a> {
-    pub ordering: Ordering,
+pub struct DirectParams<'a> {
+    /// `None` is minimum degree, and nested dissection too where the factorisation would take longer than that.
+    pub ordering: Option<Ordering>,
+    pub pivoting: Option<Pivoting>,
     pub max_bytes: usize,
     pub cache: &'a SymbolicCache,
-    /// Goes straight to the strictest pivoting, which also takes fewer small pivots for zero.
-    pub pivoting: bool,
     /// Allows iterative refinement, where the probe shows that it gains digits.
     pub refine: bool,
+}
+
+impl<'a> DirectParams<'a> {
+    pub fn new(cache: &'a SymbolicCache, max_bytes: usize) -> Self {
+        Self { ordering: None, pivoting: None, max_bytes, cache, refine: false }
+    }
 }
 
 /// Solves with a matrix. For a singular one and a consistent right-hand side it gives the solution in which one unknown
@@ -52,32 +71,32 @@ const MOST_REFINEMENTS: usize = 3;
 const ANALYSIS_BYTES_PER_ENTRY: usize = 100;
 
 /// What factoring `a` will cost if no pivot has to be delayed.
-pub fn estimate(a: &Csr, settings: &Settings) -> Result<Cost> {
-    Ok(settings.cache.analyse(a, settings.ordering)?.cost(a.is_symmetric()))
+pub fn estimate(a: &Csr, params: &DirectParams) -> Result<Cost> {
+    Ok(params.cache.analyse(a, params.ordering)?.cost(a.is_symmetric()))
 }
 
-pub fn factor(a: &Arc<Csr>, settings: &Settings) -> Result<Direct> {
-    if a.nnz() > settings.max_bytes / ANALYSIS_BYTES_PER_ENTRY {
-        let (order, allowed) = (a.rows(), settings.max_bytes as f64 / 1e6);
+pub fn factor(a: &Arc<Csr>, params: &DirectParams) -> Result<Direct> {
+    if a.nnz() > params.max_bytes / ANALYSIS_BYTES_PER_ENTRY {
+        let (order, allowed) = (a.rows(), params.max_bytes as f64 / 1e6);
         refuse!(
             OutOfMemory,
             "even ordering a matrix of order {order} needs more than the {allowed:.1} MB that are allowed"
         );
     }
-    let symbolic = settings.cache.analyse(a, settings.ordering)?;
+    let symbolic = params.cache.analyse(a, params.ordering)?;
     let symmetric = a.is_symmetric();
-    let attempts = [Pivoting::Diagonal, Pivoting::Threshold, Pivoting::Strict];
-    let first = if settings.pivoting { 2 } else { usize::from(!symmetric) };
+    let attempts = [Strategy::Diagonal, Strategy::Threshold, Strategy::Strict];
+    let first = if params.pivoting.is_some() { 2 } else { usize::from(!symmetric) };
     let transpose = (!symmetric).then(|| a.transpose());
     let transpose = transpose.as_ref().unwrap_or(a);
     for &pivoting in &attempts[first..] {
         let scaling = Scaling::of(a, transpose);
         let input = multifrontal::Input { a, transpose, scaling: &scaling, symbolic: &symbolic, pivoting };
-        let Some(factors) = input.factor(settings.max_bytes)? else { continue };
+        let Some(factors) = input.factor(params.max_bytes)? else { continue };
         let matrix = SparseOperator::new(a.clone());
         let mut direct = Direct { matrix, scaling, factors, ordering: symbolic.ordering, refinements: 0 };
-        let residual = direct.probe(settings.refine);
-        if residual <= USABLE || (pivoting == Pivoting::Strict && residual < 1.0) {
+        let residual = direct.probe(params.refine);
+        if residual <= USABLE || (pivoting == Strategy::Strict && residual < 1.0) {
             return Ok(direct);
         }
     }
@@ -85,10 +104,10 @@ pub fn factor(a: &Arc<Csr>, settings: &Settings) -> Result<Direct> {
 }
 
 impl Direct {
-    pub fn describe(&self) -> String {
+    pub fn summary(&self) -> DirectSummary {
         let Factors { symmetric, entries, delayed, null, .. } = self.factors;
         let kind = if symmetric { "LDLT" } else { "LU" };
-        let mut text = format!("multifrontal {kind}, {} ordering, {entries} entries", self.ordering.name());
+        let mut text = format!("multifrontal {kind}, {} ordering, {entries} entries", self.ordering.description());
         for (count, what) in [(delayed, "delayed pivots"), (null, "null pivots"), (self.refinements, "refinements")] {
             if count > 0 {
                 text += &format!(", {what}: {count}");

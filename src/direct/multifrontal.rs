@@ -8,7 +8,7 @@ use faer::Par;
 
 use super::equilibrate::Scaling;
 use super::factors::{Branch, Factors};
-use super::front::{Front, Pivoting};
+use super::front::{Front, Strategy};
 use super::symbolic::Symbolic;
 use crate::error::{Result, refuse};
 use crate::kernel::packing;
@@ -39,7 +39,7 @@ pub struct Input<'a> {
     pub transpose: &'a Csr,
     pub scaling: &'a Scaling,
     pub symbolic: &'a Symbolic,
-    pub pivoting: Pivoting,
+    pub pivoting: Strategy,
 }
 
 /// A branch has about this share of the work, but is not cut smaller than so many operations.
@@ -51,7 +51,7 @@ const ASSEMBLY_FLOPS: f64 = 30.0;
 impl Input<'_> {
     /// The factors, or none if this kind of pivoting cannot finish.
     pub fn factor(&self, max_bytes: usize) -> Result<Option<Factors>> {
-        let symmetric = self.pivoting == Pivoting::Diagonal;
+        let symmetric = self.pivoting == Strategy::Diagonal;
         match self.run(symmetric, max_bytes) {
             Ok(factors) => Ok(Some(factors)),
             Err(Failure::NoPivot) => Ok(None),
@@ -144,7 +144,7 @@ impl Input<'_> {
 
     /// The size of the rounding errors that eliminating so many unknowns may leave where there should be zeros.
     fn negligible(&self, unknowns: usize) -> f64 {
-        let roundings = if self.pivoting == Pivoting::Strict { 4.0 } else { (500.0 + 8.0 * unknowns as f64).min(5e5) };
+        let roundings = if self.pivoting == Strategy::Strict { 4.0 } else { (500.0 + 8.0 * unknowns as f64).min(5e5) };
         roundings * f64::EPSILON
     }
 

@@ -5,21 +5,21 @@ use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
 use crate::error::{Result, refuse};
+use crate::named::named_enum;
 use crate::runtime::memory;
 use crate::sparse::{Csr, positions};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ordering {
-    /// Minimum degree, and nested dissection too where the factorisation would take longer than that ordering.
-    Auto,
-    Amd,
-    NestedDissection,
+named_enum! {
+    /// An order of elimination that keeps the factors sparse.
+    pub enum Ordering {
+        Amd = "amd",
+        NestedDissection = "nested_dissection",
+    }
 }
 
 impl Ordering {
-    pub fn name(self) -> &'static str {
+    pub fn description(self) -> &'static str {
         match self {
-            Self::Auto => "automatic",
             Self::Amd => "minimum degree",
             Self::NestedDissection => "nested dissection",
         }

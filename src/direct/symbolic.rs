@@ -42,15 +42,15 @@ const RELAXATION: &[(usize, f64)] = &[(4, 0.6), (16, 0.3), (48, 0.1), (usize::MA
 pub const DISSECTION_FLOPS: f64 = 1.5e4;
 
 impl Symbolic {
-    fn new(a: &Csr, ordering: Ordering) -> Result<Self> {
+    fn new(a: &Csr, ordering: Option<Ordering>) -> Result<Self> {
         let graph = Graph::of(a);
         let dissect =
             || graph.nested_dissection().map(|order| Self::along(a.rows(), &graph, &order, Ordering::NestedDissection));
-        if let Some(dissected) = (ordering == Ordering::NestedDissection).then(dissect).flatten() {
+        if let Some(dissected) = (ordering == Some(Ordering::NestedDissection)).then(dissect).flatten() {
             return dissected;
         }
         let (order, flops) = graph.minimum_degree()?;
-        let worthwhile = ordering == Ordering::Auto && flops > DISSECTION_FLOPS * graph.entries() as f64;
+        let worthwhile = ordering.is_none() && flops > DISSECTION_FLOPS * graph.entries() as f64;
         match worthwhile.then(dissect).flatten().transpose()? {
             Some(dissected) if dissected.cost(true).flops < flops => Ok(dissected),
             _ => Self::along(a.rows(), &graph, &order, Ordering::Amd),
@@ -126,7 +126,7 @@ impl Symbolic {
 struct Analysed {
     ptr: Vec<usize>,
     idx: Vec<u32>,
-    asked: Ordering,
+    asked: Option<Ordering>,
     symbolic: Arc<Symbolic>,
 }
 
@@ -137,7 +137,7 @@ pub struct SymbolicCache(Mutex<Vec<Analysed>>);
 const CACHED_PATTERNS: usize = 6;
 
 impl SymbolicCache {
-    pub(super) fn analyse(&self, a: &Csr, asked: Ordering) -> Result<Arc<Symbolic>> {
+    pub(super) fn analyse(&self, a: &Csr, asked: Option<Ordering>) -> Result<Arc<Symbolic>> {
         if a.halo.is_some() || a.rows() != a.cols {
             refuse!(
                 Unsupported,

@@ -3,12 +3,12 @@ use crate::error::Status;
 use crate::runtime::context::Context;
 use crate::sparse::samples::{convected, enclosed, errors, gradient, laplacian, random};
 
-fn settings(cache: &SymbolicCache) -> Settings<'_> {
-    Settings { ordering: Ordering::Auto, max_bytes: usize::MAX, cache, pivoting: false, refine: true }
+fn params(cache: &SymbolicCache) -> DirectParams<'_> {
+    DirectParams { refine: true, ..DirectParams::new(cache, usize::MAX) }
 }
 
 fn factored(a: &Csr) -> Direct {
-    factor(&Arc::new(a.clone()), &settings(&SymbolicCache::default())).unwrap()
+    factor(&Arc::new(a.clone()), &params(&SymbolicCache::default())).unwrap()
 }
 
 #[test]
@@ -25,8 +25,10 @@ fn solves_definite_matrices_at_every_width_without_pivoting() {
 #[test]
 fn every_ordering_and_pivoting_solves_on_two_threads() {
     let (a, cache) = (Arc::new(convected(&laplacian(90, 0.1), 30.0)), SymbolicCache::default());
-    for (ordering, pivoting) in [(Ordering::Amd, false), (Ordering::NestedDissection, false), (Ordering::Auto, true)] {
-        let direct = Context::new(2, None).enter(|| factor(&a, &Settings { ordering, pivoting, ..settings(&cache) }));
+    for (ordering, pivoting) in
+        [(Some(Ordering::Amd), None), (Some(Ordering::NestedDissection), None), (None, Some(Pivoting::Always))]
+    {
+        let direct = Context::new(2, None).enter(|| factor(&a, &DirectParams { ordering, pivoting, ..params(&cache) }));
         assert!(errors(&a, &direct.unwrap(), 4).0 < 1e-9, "{ordering:?}");
     }
 }
@@ -56,7 +58,7 @@ fn singular_matrices_give_bounded_solutions_and_their_nullity() {
     for (a, nullity) in cases {
         let direct = factored(&a);
         let (error, residual) = errors(&a, &direct, 2);
-        assert!(error < 100.0 && residual < 1e-11, "{error:e}, {residual:e}: {}", direct.describe());
+        assert!(error < 100.0 && residual < 1e-11, "{error:e}, {residual:e}: {}", direct.summary());
         assert_eq!(direct.nullity(), nullity);
     }
 }
@@ -87,7 +89,7 @@ fn random_matrices_with_few_diagonal_entries_leave_small_residuals() {
         let a = Csr::from_rows(n, n, |i| (0..n).filter(move |&j| present(i, j)).map(move |j| (j, random(j, i))));
         for a in [a.plus(1.0, &a.transpose()), a] {
             let direct = factored(&a);
-            assert!(errors(&a, &direct, 1).1 < 1e-8, "seed {seed}: {}", direct.describe());
+            assert!(errors(&a, &direct, 1).1 < 1e-8, "seed {seed}: {}", direct.summary());
         }
     }
 }
@@ -95,10 +97,10 @@ fn random_matrices_with_few_diagonal_entries_leave_small_residuals() {
 #[test]
 fn the_estimate_is_the_factor_of_a_definite_matrix_and_the_limit_is_kept() {
     let (a, cache) = (Arc::new(laplacian(30, 1.0)), SymbolicCache::default());
-    let cost = estimate(&a, &settings(&cache)).unwrap();
-    assert_eq!(factor(&a, &settings(&cache)).unwrap().factors.entries as f64, cost.entries);
-    let refused = factor(&a, &Settings { max_bytes: cost.bytes - 1, ..settings(&cache) });
+    let cost = estimate(&a, &params(&cache)).unwrap();
+    assert_eq!(factor(&a, &params(&cache)).unwrap().factors.entries as f64, cost.entries);
+    let refused = factor(&a, &DirectParams { max_bytes: cost.bytes - 1, ..params(&cache) });
     assert_eq!(refused.err().map(|error| error.status()), Some(Status::OutOfMemory));
-    let analysis = |a: &Csr| cache.analyse(a, Ordering::Auto).unwrap();
+    let analysis = |a: &Csr| cache.analyse(a, None).unwrap();
     assert!(Arc::ptr_eq(&analysis(&a), &analysis(&laplacian(30, 2.0))));
 }

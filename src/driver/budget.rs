@@ -1,20 +1,15 @@
-//! How much memory a session's iteration takes, and what fits.
+//! How much memory an iteration takes, and what fits.
 
-use super::prepared::Means;
+use super::task::Task;
+use crate::auto::krylov::{Footprint, LEAST_RESTART};
 use crate::error::{Result, refuse};
 use crate::kernel::{Panel, Precision};
 use crate::krylov::Method;
 use crate::runtime::world;
 
-const LEAST_RESTART: usize = 8;
-/// Beside multigrid a longer basis costs more than the steps that it saves.
-const LONGEST_ROUGH_RESTART: usize = 36;
-const USUAL_RESTART: usize = 60;
-/// With multigrid, all that we hold stays within this multiple of the caller's arrays, or within so many bytes.
-const MEMORY_FACTOR: f64 = 4.4;
-const SMALL_CHANGE: f64 = 32e6;
-/// Numberings, weights and the like.
+/// Numberings, weights and the like: about ten arrays of doubles.
 const BYTES_PER_ROW: usize = 80;
+const MIB: f64 = 1048576.0;
 
 /// Sizes in bytes, on the rank where they are largest.
 pub struct Budget {
@@ -27,62 +22,67 @@ pub struct Budget {
     allowed: usize,
 }
 
+/// The bytes that a method needs for one batch.
+struct WorkSpace {
+    /// A panel in double precision.
+    panel: usize,
+    /// All that is held before the first step.
+    fixed: usize,
+    per_step: usize,
+}
+
 impl Budget {
-    pub fn new(means: Means, held: usize, precision: Precision) -> Self {
+    /// Collective.
+    pub fn new(task: &Task, held: usize, precision: Precision) -> Self {
         let most = |bytes: usize| world::max(bytes as f64) as usize;
-        let (rows, matrix) = (most(means.check.rows()), most(means.check.snapshot.k.bytes()));
-        Self {
-            rows,
-            matrix,
-            held: most(held) + BYTES_PER_ROW * rows,
-            precision,
-            nrhs: means.nrhs,
-            allowed: means.max_bytes,
-        }
+        let k = &task.matrix.snapshot.k;
+        let (rows, matrix) = (most(k.rows()), most(k.bytes()));
+        let held = most(held) + BYTES_PER_ROW * rows;
+        Self { rows, matrix, held, precision, nrhs: task.nrhs, allowed: task.max_bytes }
     }
 
-    /// The bytes of a panel in double precision, of all that `method` needs before its first step, and of each step.
-    fn needs(&self, method: &Method, batch: usize) -> [usize; 3] {
-        let numbers = self.rows * Panel::width_for(self.nrhs.clamp(1, batch));
-        let (wide, work) = (8 * numbers, self.precision.bytes() * numbers);
-        [wide, self.held + 2 * wide + (method.panels + 2) * work, (method.panels_per_step * work).max(1)]
+    fn width(&self, batch: usize) -> usize {
+        Panel::width_for(self.nrhs.clamp(1, batch))
     }
 
-    /// The restart length to use when the caller names none.
-    pub fn restart(&self, method: &Method, batch: usize) -> usize {
-        if self.precision == Precision::Double {
-            return USUAL_RESTART;
-        }
-        let [wide, fixed, step] = self.needs(method, batch);
-        let frugal = (MEMORY_FACTOR * (self.matrix + 2 * wide) as f64).max(SMALL_CHANGE) as usize;
-        (frugal.saturating_sub(fixed + self.matrix + wide) / step).clamp(LEAST_RESTART, LONGEST_ROUGH_RESTART)
+    fn needs(&self, method: Method, batch: usize) -> WorkSpace {
+        let numbers = self.rows * self.width(batch);
+        let (panel, work) = (8 * numbers, self.precision.bytes() * numbers);
+        let fixed = self.held + 2 * panel + (method.panels() + 2) * work;
+        WorkSpace { panel, fixed, per_step: (method.panels_per_step() * work).max(1) }
+    }
+
+    /// What `auto` needs to choose a restart length.
+    pub fn footprint(&self, method: Method, batch: usize) -> Footprint {
+        let WorkSpace { panel, fixed, per_step } = self.needs(method, batch);
+        Footprint { callers: self.matrix + 2 * panel, fixed: fixed + self.matrix + panel, per_step }
     }
 
     /// The widest batch up to `batch` that leaves room for `restart` steps, or for a few, and the steps that then fit.
     pub fn fit(
         &self,
-        method: &Method,
+        method: Method,
         mut batch: usize,
         restart: Option<usize>,
-        divisible: bool,
+        may_narrow: bool,
     ) -> Result<(usize, usize)> {
-        let least = if method.panels_per_step == 0 { 0 } else { restart.unwrap_or(LEAST_RESTART) };
+        let least_steps = if method.has_basis() { restart.unwrap_or(LEAST_RESTART) } else { 0 };
         loop {
-            let ([wide, fixed, step], width) = (self.needs(method, batch), Panel::width_for(self.nrhs.clamp(1, batch)));
+            let WorkSpace { panel, fixed, per_step } = self.needs(method, batch);
             // A cap must also cover the copy of `b` in a solve in place, the preconditioner's work panels and an ordering.
-            let fixed = fixed + 3 * wide + BYTES_PER_ROW * self.rows;
-            let needed = fixed.saturating_add(least.saturating_mul(step));
+            let fixed = fixed + 3 * panel + BYTES_PER_ROW * self.rows;
+            let needed = fixed.saturating_add(least_steps.saturating_mul(per_step));
             if needed <= self.allowed {
-                return Ok((batch, (self.allowed - fixed) / step));
+                return Ok((batch, (self.allowed - fixed) / per_step));
             }
-            if width == 1 || !divisible {
-                let (name, needed, allowed) = (method.name, needed as f64 / 1048576.0, self.allowed as f64 / 1048576.0);
+            if self.width(batch) == 1 || !may_narrow {
+                let (needed, allowed) = (needed as f64 / MIB, self.allowed as f64 / MIB);
                 refuse!(
                     OutOfMemory,
-                    "method={name} needs about {needed:.1} MiB here, but max_memory allows {allowed:.1} MiB"
+                    "method={method} needs about {needed:.1} MiB here, but max_memory allows {allowed:.1} MiB"
                 );
             }
-            batch = Panel::width_for(width / 2);
+            batch = Panel::width_for(self.width(batch) / 2);
         }
     }
 }

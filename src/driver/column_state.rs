@@ -22,6 +22,7 @@ pub const MOST_EMPHASIS: f64 = 100.0;
 const MOST_GROWTH: f64 = 1e8;
 const MAX_STALLED_RUNS: usize = 3;
 
+/// What is known of one column between the runs of the method.
 #[derive(Clone, Debug)]
 pub struct ColumnState {
     /// The norms of the right-hand side, the second without the prescribed unknowns.

@@ -5,6 +5,7 @@ use super::residual::{Norms, ResidualCheck};
 use crate::error::Result;
 use crate::kernel::{Panel, Precision, Scalars};
 
+/// The columns of a batch, each scaled to a size of about one. Its functions are collective.
 pub struct Iterate<'a> {
     b: Source<'a>,
     /// Holds the best iterate of each column, so that no panel has to.

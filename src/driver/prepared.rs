@@ -1,270 +1,149 @@
-//! One choice of method and preconditioner, built and ready to run.
+//! One recipe, built and ready to run.
 
 use std::sync::Arc;
 
 use super::budget::Budget;
-use super::residual::ResidualCheck;
-use crate::detect::Role;
-use crate::direct::SymbolicCache;
-use crate::error::{Result, refuse};
+use super::compatibility::{check_matrix, check_preconditioner, check_recipe};
+use super::task::Task;
+use crate::auto;
+use crate::error::Result;
 use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Space};
-use crate::krylov::{Method, Monitor, Needs, Problem, Projection};
-use crate::options::{Options, Scope};
-use crate::precond::Family;
-use crate::precond::block_solver::{BuildContext, BuildCost};
-use crate::runtime::{parallel, world};
-use crate::system::{BlockSystem, FieldOrdering, NullSpace, OrderingRules};
-
-/// What a session is built with, besides its options.
-#[derive(Clone, Copy)]
-pub struct Means<'a> {
-    pub check: &'a ResidualCheck,
-    pub cache: &'a SymbolicCache,
-    /// The caller's own preconditioner, in the caller's numbering.
-    pub foreign: Option<&'a Arc<dyn Operator>>,
-    pub nrhs: usize,
-    pub max_bytes: usize,
-}
-
-pub struct PreparedSolver {
-    /// With a record of what was chosen.
-    pub options: Options,
-    pub system: BlockSystem,
-    pub null: NullSpace,
-    pub precond: Arc<dyn Operator>,
-    pub tally: BuildCost,
-    method: &'static Method,
-    /// Of the Krylov vectors.
-    pub precision: Precision,
-    pub global: bool,
-    left: bool,
-    preconditioned_norm: bool,
-    restart: usize,
-    /// The most columns in a batch.
-    pub batch: usize,
-}
+use crate::krylov::{Method, Monitor, Needs, Problem};
+use crate::options::{PrecondRecipe, Recipe, Recurrence, Side, Stop};
+use crate::precond::{BuildCost, Built, Note};
+use crate::runtime::world;
+use crate::system::{BlockSystem, NullSpace, OrderingRules};
 
 /// Column-wise scalars gain nothing from more columns than fill a cache line in single precision.
 const BATCH: usize = 16;
-const ROOMY_RESTART: usize = 30;
 
-/// Refuses the combinations that no matrix could make work.
-pub fn check(top: &Scope) -> Result<()> {
-    let (method, precond) = (top.word("method"), top.word("precond"));
-    if method == "fgmres" && top.word("side") == "left" {
-        refuse!(Unsupported, "method=fgmres preconditions from the right only; use method=gmres with side=left");
-    }
-    let projected = method != "auto" && Method::named(&method)?.projection == Projection::Required;
-    if projected && !["auto", "constraint"].contains(&precond.as_str()) {
-        refuse!(
-            Unsupported,
-            "method={method} projects with its preconditioner, and precond={precond} cannot; use precond=constraint"
-        );
-    }
-    if method != "auto"
-        && precond != "auto"
-        && Method::named(&method)?.needs != Needs::Nothing
-        && !Family::named(&precond)?.symmetric
-    {
-        refuse!(
-            Unsupported,
-            "method={method} needs a symmetric positive definite preconditioner, and precond={precond} is none; use method=gmres, or precond=block_diagonal"
-        );
-    }
-    Ok(())
-}
-
-/// What `family` may ask of the system under these options.
-pub fn request(top: &Scope, family: &Family, symmetric: bool) -> OrderingRules {
-    let tuned = top.word("scale") == "auto";
-    let rearrange = tuned && family.rearrange;
-    OrderingRules {
-        fields: family.fields,
-        drop_identities: tuned,
-        // A factorisation takes penalties in its stride.
-        drop_penalties: tuned && top.word("precond") != "direct",
-        rearrange,
-        negate: family.fields > 1 || tuned && top.word("precond") != "none",
-        symmetrise: symmetric && family.ignores_sign,
-        components: if rearrange { top.count("components") } else { None },
-    }
-}
-
-/// Builds the preconditioner that the options name.
-pub fn build(
-    system: &BlockSystem,
-    top: &Scope,
-    means: Means,
-    symmetric: bool,
-) -> Result<(Arc<dyn Operator>, BuildCost)> {
-    let in_range = world::all(parallel::all(system.rows(), |i| (1e-8..1e8).contains(&system.weight(i))));
-    let precision = match top.word("precision").as_str() {
-        "single" if in_range => Some(Precision::Single),
-        "auto" if in_range => None,
-        _ => Some(Precision::Double),
-    };
-    let setup = BuildContext {
-        cache: means.cache,
-        max_bytes: means.max_bytes.saturating_sub(system.bytes()),
-        precision,
-        rearrange: system.ordering.request.rearrange,
-        global: top.word("scalars") == "global",
-        symmetric,
-        tally: Default::default(),
-    };
-    let precond = Family::named(&top.word("precond"))?.build(system, &top.child("precond"), &setup)?;
-    Ok((precond, setup.tally.get()))
+/// A Krylov method with its system and its preconditioner. Its functions are collective.
+pub struct PreparedSolver {
+    /// The choices that were used, with the open ones made.
+    pub recipe: Recipe,
+    pub system: BlockSystem,
+    pub null: NullSpace,
+    pub precond: Arc<dyn Operator>,
+    pub cost: BuildCost,
+    pub notes: Vec<Note>,
+    pub method: Method,
+    /// Of the Krylov vectors.
+    pub precision: Precision,
+    pub global: bool,
+    /// The most columns in a batch.
+    pub batch: usize,
+    left: bool,
+    preconditioned_norm: bool,
+    /// The recipe's, or as much of it as fits in memory.
+    restart: usize,
 }
 
 impl PreparedSolver {
-    /// `options` must name a preconditioner, unless the caller brings one.
-    pub fn new(options: Options, means: Means) -> Result<Self> {
-        let top = options.top();
-        // Until the preconditioner is known, `auto` is the method that suits any.
-        let general = if top.word("side") == "left" { "gmres" } else { "fgmres" };
-        let method = Method::named(&top.word("method").replace("auto", general))?;
-        let symmetric = method.needs != Needs::Nothing;
-        let global = top.word_or("scalars", || "column") == "global";
-        let request = match means.foreign {
-            Some(_) => OrderingRules { fields: 1, ..OrderingRules::default() },
-            None => {
-                check(&top).and(Family::named(&top.word("precond"))).map(|family| request(&top, family, symmetric))?
-            }
-        };
-        let (snapshot, row_info) = (&means.check.snapshot, &means.check.row_info);
-        let system = BlockSystem::new(
-            snapshot.clone(),
-            row_info.clone(),
-            Arc::new(FieldOrdering::new(snapshot, row_info, request)),
-        )?;
-        check_symmetry(method, &system, &top)?;
-        let (precond, tally) = match means.foreign {
-            Some(precond) => (precond.clone(), BuildCost::default()),
-            None => build(&system, &top, means, symmetric)?,
-        };
-        if symmetric && tally.unsymmetric {
-            refuse!(
-                Unsupported,
-                "method={} needs a symmetric preconditioner, and ilu with a drop tolerance is none; use ic, or method=gmres",
-                method.name
-            );
-        }
-        let (tuned, stop) = (top.word("scale") == "auto", top.word("stop"));
-        let left = method.has_sides() && top.word("side") == "left";
-        let rough = tally.single && !tally.double && tuned && stop == "column" && !left;
-        let precision =
-            if rough && ["gmres", "fgmres"].contains(&method.name) { Precision::Single } else { Precision::Double };
+    /// `recipe` must name a preconditioner, unless the caller brings one.
+    pub fn new(task: &Task, recipe: &Recipe) -> Result<Self> {
+        let settings = &task.options.settings;
+        // The method may yet change with the memory that the preconditioner leaves.
+        let provisional = recipe.method.unwrap_or(auto::krylov::general_method(settings.side));
+        let (system, built) = build_preconditioner(task, recipe, provisional)?;
+        let precision = auto::krylov::precision(provisional, &built.cost, settings);
+        let global = recipe.scalars == Some(Recurrence::Global);
         let batch = if global { MAX_WIDTH } else { BATCH };
-        // Plain GMRES keeps one panel for each step where the flexible method keeps two.
-        let budget = Budget::new(means, system.bytes() + tally.bytes, precision);
-        let cramped = budget.restart(method, batch) < ROOMY_RESTART;
-        let method = Method::named(&top.word_or("method", || if cramped { "gmres" } else { general }))?;
+        let footprint = Budget::new(task, system.bytes() + built.cost.bytes, precision).footprint(provisional, batch);
+        let method =
+            recipe.method.unwrap_or(auto::krylov::method(settings.side, auto::krylov::restart(precision, footprint)));
+        let settled = Recipe {
+            method: Some(method),
+            scalars: recipe.scalars.or(Some(Recurrence::Column)),
+            restart: recipe.restart.filter(|_| method.has_basis()),
+            precision: recipe.precision.filter(|_| task.own_precond.is_none()),
+            components: system.ordering.rules.components,
+            precond: built.recipe,
+        };
         let mut prepared = Self {
-            null: NullSpace::default(),
-            options: Options::default(),
+            recipe: settled,
+            null: known_null_vectors(task, &system)?,
             system,
-            precond,
-            tally,
+            precond: built.operator,
+            cost: built.cost,
+            notes: built.notes,
             method,
             precision,
             global,
-            left,
-            preconditioned_norm: stop == "preconditioned",
-            restart: 1,
             batch,
+            left: method.has_sides() && settings.side == Side::Left,
+            preconditioned_norm: settings.stop == Stop::Preconditioned,
+            restart: 1,
         };
-        prepared.measure(&top)?;
-        prepared.fit_memory(&top, means)?;
-        Ok(Self { options, ..prepared })
+        prepared.fit_memory(task)?;
+        Ok(prepared)
     }
 
-    /// Finds the null vectors of the present values.
-    fn measure(&mut self, top: &Scope) -> Result<()> {
-        if top.word("scale") == "auto" {
-            self.null = NullSpace::new(&self.system)?;
-        }
-        Ok(())
-    }
-
-    /// Takes new values and keeps the preconditioner. Returns false if that cannot serve them.
-    pub fn update(&mut self, check: &ResidualCheck) -> Result<bool> {
-        if !check.row_info.has_structure_of(&self.system.row_info) {
+    /// Takes the task's new values and keeps the preconditioner. Returns false if that cannot serve them.
+    pub fn take_new_values(&mut self, task: &Task) -> Result<bool> {
+        if !task.matrix.row_info.has_structure_of(&self.system.row_info) {
             return Ok(false);
         }
-        let system = BlockSystem::new(check.snapshot.clone(), check.row_info.clone(), self.system.ordering.clone())?;
+        let system = task.matrix.system_in(self.system.ordering.clone())?;
         if !world::all(system.row_factors == self.system.row_factors && system.signs == self.system.signs) {
             return Ok(false);
         }
-        let options = self.options.clone();
-        check_symmetry(self.method, &system, &options.top())?;
+        check_matrix(self.method, self.recipe.precond.family, &system, &task.matrix.traits)?;
         self.system = system;
-        self.measure(&options.top()).map(|()| true)
+        self.null = known_null_vectors(task, &self.system)?;
+        Ok(true)
     }
 
-    /// The same session for more columns.
-    pub fn refitted(mut self, means: Means) -> Result<Self> {
-        let options = self.options.clone();
-        self.fit_memory(&options.top(), means).map(|()| self)
-    }
-
-    /// Chooses the restart length, and narrows the batch if the work space would not fit otherwise.
-    fn fit_memory(&mut self, top: &Scope, means: Means) -> Result<()> {
-        let budget = Budget::new(means, self.system.bytes() + self.tally.bytes, self.precision);
-        let given =
-            (self.method.panels_per_step > 0 && top.is_given("restart")).then(|| top.count("restart")).flatten();
-        let room;
-        (self.batch, room) = budget.fit(self.method, self.batch, given, !self.global || means.nrhs > MAX_WIDTH)?;
-        if self.method.panels_per_step > 0 {
-            self.restart = top.count_or("restart", || budget.restart(self.method, self.batch).min(room)).min(room);
+    /// Settles the restart length, and narrows the batch if the work space would not fit otherwise.
+    pub fn fit_memory(&mut self, task: &Task) -> Result<()> {
+        let budget = Budget::new(task, self.system.bytes() + self.cost.bytes, self.precision);
+        let may_narrow = !self.global || task.nrhs > MAX_WIDTH;
+        let (batch, most_steps) = budget.fit(self.method, self.batch, task.options.recipe.restart, may_narrow)?;
+        self.batch = batch;
+        if self.method.has_basis() {
+            let chosen = auto::krylov::restart(self.precision, budget.footprint(self.method, batch));
+            self.restart = most_steps.min(*self.recipe.restart.get_or_insert(chosen.min(most_steps)));
         }
         Ok(())
     }
 
     /// Plain GMRES ends with the preconditioner, so its result is no more accurate than that.
     pub fn correction_precision(&self) -> Precision {
-        if self.method.name == "gmres" { self.precision } else { Precision::Double }
+        if self.method == Method::Gmres { self.precision } else { Precision::Double }
     }
 
-    /// One run of the method; see [`Method::run`].
+    /// What the method works with. `weights` are those of its inner product.
+    pub fn problem<'a>(&'a self, weights: Option<&'a [f64]>) -> Problem<'a> {
+        let Self { restart, left, preconditioned_norm, global, .. } = *self;
+        let space = Space { global, weights };
+        Problem { k: &self.system, m: &*self.precond, space, restart, left, preconditioned_norm }
+    }
+
+    /// One run of the method, whose result has no part in the null space; see [`Method::run`].
     pub fn run(&self, weights: Option<&[f64]>, r: Panel<'static>, x: &mut Panel, monitor: &mut Monitor) -> Result<()> {
-        let Self { restart, left, preconditioned_norm, .. } = *self;
-        let problem = Problem {
-            k: &self.system,
-            m: &*self.precond,
-            space: Space { global: self.global, weights },
-            restart,
-            left,
-            preconditioned_norm,
-        };
-        self.method.run(&problem, r, x, monitor)?;
+        self.method.run(&self.problem(weights), r, x, monitor)?;
         self.null.right.project_out(x);
         Ok(())
     }
 }
 
-fn check_symmetry(method: &Method, system: &BlockSystem, top: &Scope) -> Result<()> {
-    let name = method.name;
-    if method.needs != Needs::Nothing && !system.is_symmetric() {
-        refuse!(
-            Unsupported,
-            "method={name} needs a symmetric matrix, and this one is not; use method=gmres or bicgstab"
-        );
+fn build_preconditioner(task: &Task, recipe: &Recipe, method: Method) -> Result<(BlockSystem, Built<PrecondRecipe>)> {
+    let traits = &task.matrix.traits;
+    if let Some(operator) = task.own_precond.clone() {
+        let system = task.matrix.system(OrderingRules { fields: 1, ..OrderingRules::default() })?;
+        check_matrix(method, recipe.precond.family, &system, traits)?;
+        let built = Built { operator, cost: BuildCost::default(), recipe: PrecondRecipe::default(), notes: Vec::new() };
+        return Ok((system, built));
     }
-    if name == "projected_cg" && !system.has_symmetric_form() {
-        refuse!(
-            Unsupported,
-            "method={name} needs a symmetric matrix, and this one is not; use method=projected_bicgstab"
-        );
-    }
-    let constrained = || system.row_info.count(|field, role| field > 0 && role == Role::Free) > 0;
-    if method.needs == Needs::Definite
-        && constrained()
-        && !["direct", "constraint"].contains(&top.word("precond").as_str())
-    {
-        refuse!(
-            Unsupported,
-            "method={name} needs a definite matrix, and this one has constraints; use method=minres or projected_cg"
-        );
-    }
-    Ok(())
+    check_recipe(recipe, task.options.settings.side)?;
+    let family = recipe.precond.family.expect("the caller or auto names a preconditioner");
+    let symmetric = method.needs() != Needs::Nothing;
+    let system = task.matrix.system(task.rules(family, recipe, symmetric))?;
+    check_matrix(method, Some(family), &system, traits)?;
+    let built = task.build(&system, family, recipe, symmetric)?;
+    check_preconditioner(method, &built.cost)?;
+    Ok((system, built))
+}
+
+fn known_null_vectors(task: &Task, system: &BlockSystem) -> Result<NullSpace> {
+    if task.may_transform() { NullSpace::new(system) } else { Ok(NullSpace::default()) }
 }

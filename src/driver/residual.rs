@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::task::Detected;
 use crate::detect::{Role, RowInfo};
 use crate::error::Result;
 use crate::input::{CallbackMatrix, CallbackOperator, Snapshot};
@@ -12,6 +13,7 @@ use crate::kernel::{MAX_WIDTH, Operator, Panel, Scalars};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::{Csr, SparseOperator};
 
+/// Computes residuals and their norms. Its functions are collective.
 pub struct ResidualCheck {
     pub snapshot: Snapshot,
     pub row_info: Arc<RowInfo>,
@@ -36,8 +38,8 @@ pub struct Norms {
 
 impl ResidualCheck {
     /// With `preset`, prescribed unknowns are solved for apart from the iteration.
-    pub fn new(snapshot: Snapshot, preset: bool) -> Result<Self> {
-        let row_info = Arc::new(RowInfo::new(&snapshot)?);
+    pub fn new(matrix: &Detected, preset: bool) -> Self {
+        let Detected { snapshot, row_info, .. } = matrix.clone();
         let RowInfo { roles, diagonal, typical, fields, .. } = &*row_info;
         let natural = parallel::tabulate(roles.len(), |i| {
             let own = || (1.0 / typical[fields[i] as usize] / diagonal[i].abs()).min(1e150);
@@ -65,12 +67,12 @@ impl ResidualCheck {
             (rows, SparseOperator::new(entries))
         });
         let k = Arc::new(SparseOperator::new(snapshot.k.clone()));
-        let callback = snapshot.implicit.clone().map(|implicit| CallbackMatrix {
-            order: implicit.order,
-            callback: CallbackOperator::new(implicit.multiply),
+        let callback = snapshot.callback.clone().map(|callback| CallbackMatrix {
+            order: callback.order,
+            callback: CallbackOperator::new(callback.multiply),
             rest: k.clone(),
         });
-        Ok(Self {
+        Self {
             presets: rows_with(&|role| role != Role::Free),
             snapshot,
             row_info,
@@ -79,7 +81,7 @@ impl ResidualCheck {
             penalties,
             natural,
             weights,
-        })
+        }
     }
 
     pub fn rows(&self) -> usize {

@@ -67,8 +67,10 @@ macro_rules! subroutine {
     };
 }
 
-type Matrix = *mut saddle_matrix;
-type Solver = *mut saddle_solver;
+/// A matrix handle, which Fortran keeps in an `INTEGER*8`.
+type MatrixHandle = *mut saddle_matrix;
+/// A solver handle, likewise.
+type SolverHandle = *mut saddle_solver;
 
 /// All the subroutines, for one size of the default `INTEGER`.
 macro_rules! subroutines {
@@ -84,25 +86,25 @@ macro_rules! subroutines {
             Ok($solve_csr(get(n)?, ia, ja, a, flags, options.as_ptr(), size(nrhs)?, b, size(ldb)?, x, size(ldx)?))
         }));
         subroutine!($prefix, matrix_from_csr(
-            rows: In, cols: In, ia: In, ja: In, a: *const f64, flags: In, k: *mut Matrix, info: Out
+            rows: In, cols: In, ia: In, ja: In, a: *const f64, flags: In, k: *mut MatrixHandle, info: Out
         ) finish(info, || Ok($from_csr(get(rows)?, get(cols)?, ia, ja, a, bits(flags)?, k))));
         subroutine!($prefix, matrix_from_coo(
-            rows: In, cols: In, entries: In, irn: In, jcn: In, a: *const f64, flags: In, k: *mut Matrix, info: Out
+            rows: In, cols: In, entries: In, irn: In, jcn: In, a: *const f64, flags: In, k: *mut MatrixHandle, info: Out
         ) finish(info, || Ok($from_coo(get(rows)?, get(cols)?, size(entries)?, irn, jcn, a, bits(flags)?, k))));
-        subroutine!($prefix, matrix_set_values(k: *const Matrix, a: *const f64, info: Out)
+        subroutine!($prefix, matrix_set_values(k: *const MatrixHandle, a: *const f64, info: Out)
             finish(info, || Ok(saddle_matrix_set_values(get(k)?, a))));
-        subroutine!($prefix, matrix_set_fields(k: *const Matrix, fields: In, info: Out)
+        subroutine!($prefix, matrix_set_fields(k: *const MatrixHandle, fields: In, info: Out)
             finish(info, || Ok($set_fields(get(k)?, fields))));
-        subroutine!($prefix, matrix_attach(k: *const Matrix, role: *const u8, other: *const Matrix, info: Out, len: usize)
+        subroutine!($prefix, matrix_attach(k: *const MatrixHandle, role: *const u8, other: *const MatrixHandle, info: Out, len: usize)
             finish(info, || Ok(saddle_matrix_attach(get(k)?, string(role, len)?.as_ptr(), get(other)?))));
-        subroutine!($prefix, matrix_free(k: *mut Matrix) release(k, saddle_matrix_free));
-        subroutine!($prefix, solver_create(k: *const Matrix, options: *const u8, s: *mut Solver, info: Out, len: usize)
+        subroutine!($prefix, matrix_free(k: *mut MatrixHandle) release(k, saddle_matrix_free));
+        subroutine!($prefix, solver_create(k: *const MatrixHandle, options: *const u8, s: *mut SolverHandle, info: Out, len: usize)
             finish(info, || Ok(saddle_solver_create(get(k)?, string(options, len)?.as_ptr(), s))));
-        subroutine!($prefix, solver_solve(s: *const Solver, nrhs: In, b: *const f64, ldb: In, x: *mut f64, ldx: In, info: Out)
+        subroutine!($prefix, solver_solve(s: *const SolverHandle, nrhs: In, b: *const f64, ldb: In, x: *mut f64, ldx: In, info: Out)
             finish(info, || Ok(saddle_solver_solve(get(s)?, size(nrhs)?, b, size(ldb)?, x, size(ldx)?))));
-        subroutine!($prefix, solver_iterations(s: *const Solver, steps: Out)
+        subroutine!($prefix, solver_iterations(s: *const SolverHandle, steps: Out)
             finish(steps, || Ok(saddle_solver_iterations(get(s)?).try_into().unwrap_or(i32::MAX))));
-        subroutine!($prefix, solver_free(s: *mut Solver) release(s, saddle_solver_free));
+        subroutine!($prefix, solver_free(s: *mut SolverHandle) release(s, saddle_solver_free));
         subroutine!($prefix, last_error(message: *mut u8, len: usize) pad(guard::last_error(), message, len));
     };
 }

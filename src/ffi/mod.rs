@@ -9,6 +9,8 @@
 // The header follows this order.
 mod status;
 
+mod messages;
+
 mod callback;
 mod import;
 mod matrix;

@@ -3,11 +3,11 @@
 //! With a drop tolerance, an entry goes if before its division by the pivot it is below that tolerance times the 1-norm
 //! of its row of the upper triangle of `A`. This is the rule behind the inner solves of Badahmane (2019).
 
-use super::{Factors, Pivots, append};
+use super::{IncompleteFactors, Pivots, append};
 use crate::runtime::memory;
 use crate::sparse::{Accumulator, Csr, NONE};
 
-pub fn factor(a: &Csr, drop: Option<f64>, pivots: &Pivots) -> Option<Factors> {
+pub fn factor(a: &Csr, drop: Option<f64>, pivots: &Pivots) -> Option<IncompleteFactors> {
     let n = a.rows();
     let (mut upper, mut inverse) = (Csr::zero(0, n), memory::zeros::<f64>(n));
     // Each finished row waits, in a linked list, at the column of its first entry that has not been used.
@@ -43,5 +43,5 @@ pub fn factor(a: &Csr, drop: Option<f64>, pivots: &Pivots) -> Option<Factors> {
     let lower = upper.transpose().columns_scaled(&inverse);
     let signs = memory::collect(inverse.iter().map(|d| pivots.sign * d.signum()));
     inverse.iter_mut().zip(&signs).for_each(|(d, sign)| *d *= sign);
-    Some(Factors { lower, upper: upper.rows_scaled(&signs), inverse_diagonal: inverse })
+    Some(IncompleteFactors { lower, upper: upper.rows_scaled(&signs), inverse_diagonal: inverse })
 }

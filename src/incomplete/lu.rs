@@ -3,12 +3,12 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::{Factors, Pivots, append};
+use super::{IncompleteFactors, Pivots, append};
 use crate::kernel::Schedule;
 use crate::runtime::memory;
 use crate::sparse::Csr;
 
-pub fn zero_fill(a: &Csr, schedule: &Schedule, pivots: &Pivots) -> Option<Factors> {
+pub fn zero_fill(a: &Csr, schedule: &Schedule, pivots: &Pivots) -> Option<IncompleteFactors> {
     let n = a.rows();
     let turn = &schedule.turns()[..];
     let (mut lower, mut upper) = (a.filtered(|i, j, _| turn[j] < turn[i]), a.filtered(|i, j, _| turn[j] > turn[i]));
@@ -28,11 +28,11 @@ pub fn zero_fill(a: &Csr, schedule: &Schedule, pivots: &Pivots) -> Option<Factor
         (upper.ptr[i]..upper.ptr[i + 1]).for_each(|e| upper.val[e] = row[upper.idx[e] as usize]);
         inverse[i] = 1.0 / pivots.settle(i, row[i], true)?;
     }
-    Some(Factors { lower, upper, inverse_diagonal: inverse })
+    Some(IncompleteFactors { lower, upper, inverse_diagonal: inverse })
 }
 
 /// Drops an entry that is below `drop` times the geometric mean of the two diagonal entries that it couples.
-pub fn threshold(a: &Csr, drop: f64, pivots: &Pivots) -> Option<Factors> {
+pub fn threshold(a: &Csr, drop: f64, pivots: &Pivots) -> Option<IncompleteFactors> {
     let n = a.rows();
     let root = memory::collect((0..n).map(|i| pivots.size(i).sqrt()));
     let (mut lower, mut upper, mut inverse) = (Csr::zero(0, n), Csr::zero(0, n), memory::zeros::<f64>(n));
@@ -66,5 +66,5 @@ pub fn threshold(a: &Csr, drop: f64, pivots: &Pivots) -> Option<Factors> {
         append(&mut lower, left.drain(..));
         append(&mut upper, right.drain(..));
     }
-    Some(Factors { lower, upper, inverse_diagonal: inverse })
+    Some(IncompleteFactors { lower, upper, inverse_diagonal: inverse })
 }

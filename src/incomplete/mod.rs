@@ -18,12 +18,13 @@ use crate::runtime::{memory, world};
 use crate::sparse::{Csr, Packed, rounded};
 
 /// `(I + lower) (D + upper)`, triangular in the order of a schedule.
-struct Factors {
+struct IncompleteFactors {
     lower: Csr,
     upper: Csr,
     inverse_diagonal: Vec<f64>,
 }
 
+/// The factors, ready to solve with in precision `T`.
 struct Triangles<T> {
     lower: Packed<T>,
     upper: Packed<T>,
@@ -32,6 +33,7 @@ struct Triangles<T> {
     transposes: OnceLock<[Packed<T>; 2]>,
 }
 
+/// An incomplete factorisation, as an approximate inverse.
 pub struct Incomplete {
     triangles: Box<dyn Operator>,
     description: String,
@@ -72,7 +74,7 @@ fn build(
     schedule: Schedule,
     mut description: String,
     precision: Precision,
-    attempt: &dyn Fn(&Schedule, &Pivots) -> Option<Factors>,
+    attempt: &dyn Fn(&Schedule, &Pivots) -> Option<IncompleteFactors>,
 ) -> Result<Incomplete> {
     let mut pivots = Pivots::of(a);
     let shifts = std::iter::once(0.0).chain((0..ATTEMPTS).map(|k| FIRST_SHIFT * SHIFT_GROWTH.powi(k)));
@@ -97,7 +99,7 @@ fn build(
     world::agree(finish())
 }
 
-impl Factors {
+impl IncompleteFactors {
     /// Sound pivots do not keep the triangular solves from growing exponentially, so try one (Chow and Saad 1997).
     fn are_stable(&self, schedule: &Schedule, pivots: &Pivots) -> bool {
         const MOST_GROWTH: f64 = 1e13;
@@ -119,7 +121,7 @@ fn substitute<T: Real>(schedule: &Schedule, lower: Triangle<T>, upper: Triangle<
 }
 
 impl<T: Real> Triangles<T> {
-    fn new(Factors { lower, upper, inverse_diagonal }: Factors, schedule: Schedule) -> Self {
+    fn new(IncompleteFactors { lower, upper, inverse_diagonal }: IncompleteFactors, schedule: Schedule) -> Self {
         Self {
             lower: Packed::new(lower),
             upper: Packed::new(upper),

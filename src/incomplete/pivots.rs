@@ -3,6 +3,7 @@
 use crate::runtime::parallel;
 use crate::sparse::Csr;
 
+/// The pivots to expect, and the shift of the present attempt.
 pub struct Pivots {
     diagonal: Vec<f64>,
     /// The diagonal entry, or where there is none, an estimate of the Schur complement's.

@@ -23,7 +23,7 @@ fn zero_fill_reproduces_the_matrix_on_its_pattern() {
         (&general, lu::zero_fill(&general, &coloured, &Pivots::of(&general))),
     ];
     for (a, factors) in cases {
-        let Factors { lower, upper, inverse_diagonal } = factors.unwrap();
+        let IncompleteFactors { lower, upper, inverse_diagonal } = factors.unwrap();
         assert_eq!(lower.nnz() + upper.nnz() + a.rows(), a.nnz());
         let diagonal = Csr::from_diagonal(inverse_diagonal.iter().map(|d| 1.0 / d).collect());
         let product = lower.shifted(1.0).times(&upper.plus(1.0, &diagonal));

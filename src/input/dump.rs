@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use super::Snapshot;
+use super::{Attachment, Snapshot};
 use crate::error::{Result, refuse};
+use crate::named::Named;
 use crate::sparse::market::{write_array, write_columns, write_matrix};
 
 /// Writes `K.mtx`, `rhs.mtx`, and a file `K.NAME.mtx` for each thing that the caller has said about K.
 pub fn dump(dir: &Path, snapshot: &Snapshot, nrhs: usize, b: &[f64], ldb: usize) -> Result<()> {
-    if snapshot.implicit.is_some() {
+    if snapshot.callback.is_some() {
         refuse!(Unsupported, "dump={} cannot write a matrix that is known only through a callback", dir.display());
     }
     if let Err(cause) = std::fs::create_dir_all(dir) {
@@ -19,16 +20,17 @@ pub fn dump(dir: &Path, snapshot: &Snapshot, nrhs: usize, b: &[f64], ldb: usize)
     write_array(dir.join("rhs.mtx"), rows, nrhs, b, ldb)?;
 
     let note = |name| dir.join(format!("K.{name}.mtx"));
-    match &snapshot.fields {
+    match &snapshot.hints.fields {
         Some(fields) => write_columns(&note("fields"), (rows, 1), fields.iter().map(|&field| field.into()))?,
         None => forget(&note("fields"))?,
     }
-    for (role, attached) in
-        [("schur", &snapshot.schur), ("q", &snapshot.q), ("g", &snapshot.g), ("lambda", &snapshot.lambda)]
-    {
-        attached.as_ref().map_or_else(|| forget(&note(role)), |matrix| write_matrix(&note(role), matrix))?;
+    for &role in Attachment::ALL {
+        match snapshot.attached(role) {
+            Some(matrix) => write_matrix(&note(role.name()), matrix)?,
+            None => forget(&note(role.name()))?,
+        }
     }
-    for (name, vectors) in [("null", &snapshot.null_vectors), ("near_null", &snapshot.near_null_vectors)] {
+    for (name, vectors) in [("null", &snapshot.hints.null_vectors), ("near_null", &snapshot.hints.near_null_vectors)] {
         match vectors.len() {
             0 => forget(&note(name))?,
             count => write_columns(&note(name), (rows, count), vectors.iter().flatten().copied())?,

@@ -5,4 +5,4 @@ pub mod dump;
 mod snapshot;
 
 pub use callback::{CallbackMatrix, CallbackOperator};
-pub use snapshot::{Callback, CallbackBlock, Snapshot};
+pub use snapshot::{Attachment, Callback, CallbackBlock, Hints, Snapshot, Version};

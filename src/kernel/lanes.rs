@@ -5,8 +5,14 @@
 
 use std::marker::PhantomData;
 
-use super::Real;
+use super::Number;
 
+/// `f32` or `f64`, with the registers that hold it.
+pub trait Real: Number + Registers {}
+
+impl<T: Number + Registers> Real for T {}
+
+/// A register of numbers of type `T`.
 pub trait Vector<T>: Copy {
     const LANES: usize;
     fn splat(value: T) -> Self;
@@ -18,19 +24,19 @@ pub trait Vector<T>: Copy {
     ///
     /// # Safety
     /// They must be there to read.
-    unsafe fn load<U: Real>(from: *const U) -> Self;
+    unsafe fn load<U: Number>(from: *const U) -> Self;
     /// Writes `LANES` numbers of either precision.
     ///
     /// # Safety
     /// There must be room for them.
-    unsafe fn store<U: Real>(self, to: *mut U);
+    unsafe fn store<U: Number>(self, to: *mut U);
 }
 
 /// One number, for widths that fill no register and for processors whose vectors the compiler has to find.
 #[derive(Clone, Copy)]
 pub struct Scalar<T, const FMA: bool>(T);
 
-impl<T: Real, const FMA: bool> Vector<T> for Scalar<T, FMA> {
+impl<T: Number, const FMA: bool> Vector<T> for Scalar<T, FMA> {
     const LANES: usize = 1;
 
     #[inline(always)]
@@ -54,13 +60,13 @@ impl<T: Real, const FMA: bool> Vector<T> for Scalar<T, FMA> {
     }
 
     #[inline(always)]
-    unsafe fn load<U: Real>(from: *const U) -> Self {
+    unsafe fn load<U: Number>(from: *const U) -> Self {
         // SAFETY: the caller's promise.
         Self(unsafe { from.read() }.cast())
     }
 
     #[inline(always)]
-    unsafe fn store<U: Real>(self, to: *mut U) {
+    unsafe fn store<U: Number>(self, to: *mut U) {
         // SAFETY: the caller's promise.
         unsafe { to.write(self.0.cast()) }
     }
@@ -85,7 +91,7 @@ impl<T> Registers for T {}
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::{Real, Registers, Scalar, Vector};
+    use super::{Number, Registers, Scalar, Vector};
 
     /// Defines a register of `$lanes` numbers. Its numbers of the other precision go through an array, which the
     /// compiler turns into one conversion.
@@ -122,7 +128,7 @@ mod x86 {
                 }
 
                 #[inline(always)]
-                unsafe fn load<U: Real>(from: *const U) -> Self {
+                unsafe fn load<U: Number>(from: *const U) -> Self {
                     let mut own = [0.0; $lanes];
                     // SAFETY: the caller's promise, and as in `splat`.
                     unsafe {
@@ -134,7 +140,7 @@ mod x86 {
                 }
 
                 #[inline(always)]
-                unsafe fn store<U: Real>(self, to: *mut U) {
+                unsafe fn store<U: Number>(self, to: *mut U) {
                     let mut own = [0.0; $lanes];
                     // SAFETY: the caller's promise, and as in `splat`.
                     unsafe {
@@ -143,7 +149,7 @@ mod x86 {
                         }
                         $store(own.as_mut_ptr(), self.0);
                         for (lane, own) in own.into_iter().enumerate() {
-                            to.add(lane).write(Real::cast::<U>(own));
+                            to.add(lane).write(Number::cast::<U>(own));
                         }
                     }
                 }
@@ -205,14 +211,14 @@ macro_rules! each {
     };
 }
 
-impl<T: Real, V: Vector<T>, const W: usize> Row<T, V, W> {
+impl<T: Number, V: Vector<T>, const W: usize> Row<T, V, W> {
     #[inline(always)]
     pub fn splat(value: T) -> Self {
         Self([V::splat(value); W], PhantomData)
     }
 
     #[inline(always)]
-    pub fn load<U: Real>(from: &[U; W]) -> Self {
+    pub fn load<U: Number>(from: &[U; W]) -> Self {
         let mut row = Self::splat(T::ZERO);
         // SAFETY: register `k` ends within the `W` numbers.
         each!(k => row.0[k] = unsafe { V::load(from.as_ptr().add(k * V::LANES)) });
@@ -220,14 +226,14 @@ impl<T: Real, V: Vector<T>, const W: usize> Row<T, V, W> {
     }
 
     #[inline(always)]
-    pub fn store<U: Real>(&self, to: &mut [U; W]) {
+    pub fn store<U: Number>(&self, to: &mut [U; W]) {
         // SAFETY: register `k` ends within the `W` numbers.
         each!(k => unsafe { self.0[k].store(to.as_mut_ptr().add(k * V::LANES)) });
     }
 
     /// `self += factor · x`.
     #[inline(always)]
-    pub fn add_scaled<U: Real>(&mut self, factor: T, x: &[U; W]) {
+    pub fn add_scaled<U: Number>(&mut self, factor: T, x: &[U; W]) {
         let factor = V::splat(factor);
         // SAFETY: register `k` ends within the `W` numbers.
         each!(k => self.0[k] = factor.fma(unsafe { V::load(x.as_ptr().add(k * V::LANES)) }, self.0[k]));

@@ -21,9 +21,10 @@ pub mod trapezoid;
 mod vector;
 
 pub use compressed::{Checked, Compressed, Rows};
+pub use lanes::Real;
 pub use operator::{Identity, Operator, Projector, in_precision};
 pub use panel::Panel;
-pub use real::{Precision, Real};
+pub use real::{Number, Precision};
 pub use scalars::{MAX_WIDTH, Scalars};
 pub use schedule::{Direction, Schedule};
 pub use space::Space;

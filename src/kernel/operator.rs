@@ -3,6 +3,7 @@
 use super::{Panel, Precision};
 use crate::error::{Result, refuse};
 
+/// A linear map on panels. Applying it is collective.
 pub trait Operator: Send + Sync {
     /// Overwrites `y` with the image of `x`. Both have the same width and the same precision, which may be either.
     fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()>;
@@ -47,6 +48,7 @@ pub struct Projector<'a> {
     pub stabilised: bool,
 }
 
+/// The operator that changes nothing.
 pub struct Identity;
 
 impl Operator for Identity {

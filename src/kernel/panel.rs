@@ -6,7 +6,8 @@ use super::buffer::Buffer;
 use super::{MAX_WIDTH, Precision, Real};
 use crate::runtime::parallel;
 
-enum Storage<'a> {
+/// Whose the numbers of a panel are.
+enum Ownership<'a> {
     Owned(Buffer),
     Shared(&'a [u8]),
     Exclusive(&'a mut [u8]),
@@ -17,7 +18,7 @@ enum Storage<'a> {
 /// Owned storage comes from the context's spare buffers and goes back there. So work panels are made where they are
 /// needed, and only an iteration's first step allocates.
 pub struct Panel<'a> {
-    storage: Storage<'a>,
+    storage: Ownership<'a>,
     rows: usize,
     width: usize,
     precision: Precision,
@@ -35,7 +36,7 @@ impl Panel<'_> {
     /// A panel with arbitrary contents, to be overwritten.
     pub fn scratch(rows: usize, width: usize, precision: Precision) -> Panel<'static> {
         let bytes = rows.saturating_mul(width).saturating_mul(precision.bytes());
-        Panel { storage: Storage::Owned(Buffer::take(bytes)), rows, width, precision }
+        Panel { storage: Ownership::Owned(Buffer::take(bytes)), rows, width, precision }
     }
 
     /// A panel in double precision with `entry(row, column)`.
@@ -89,17 +90,17 @@ impl Panel<'_> {
 
     pub fn bytes(&self) -> &[u8] {
         match &self.storage {
-            Storage::Owned(buffer) => buffer.bytes(),
-            Storage::Shared(bytes) => bytes,
-            Storage::Exclusive(bytes) => bytes,
+            Ownership::Owned(buffer) => buffer.bytes(),
+            Ownership::Shared(bytes) => bytes,
+            Ownership::Exclusive(bytes) => bytes,
         }
     }
 
     pub fn bytes_mut(&mut self) -> &mut [u8] {
         match &mut self.storage {
-            Storage::Owned(buffer) => buffer.bytes_mut(),
-            Storage::Shared(_) => panic!("a shared view of a panel was written to"),
-            Storage::Exclusive(bytes) => bytes,
+            Ownership::Owned(buffer) => buffer.bytes_mut(),
+            Ownership::Shared(_) => panic!("a shared view of a panel was written to"),
+            Ownership::Exclusive(bytes) => bytes,
         }
     }
 
@@ -118,7 +119,7 @@ impl Panel<'_> {
 
     pub fn view(&self, rows: Range<usize>) -> Panel<'_> {
         let bytes = &self.bytes()[rows.start * self.row_bytes()..rows.end * self.row_bytes()];
-        Panel { storage: Storage::Shared(bytes), rows: rows.len(), width: self.width, precision: self.precision }
+        Panel { storage: Ownership::Shared(bytes), rows: rows.len(), width: self.width, precision: self.precision }
     }
 
     /// The rows before `at` and the rest.
@@ -129,7 +130,7 @@ impl Panel<'_> {
     pub fn split_mut(&mut self, at: usize) -> (Panel<'_>, Panel<'_>) {
         let (rows, width, precision, middle) = (self.rows, self.width, self.precision, at * self.row_bytes());
         let (top, bottom) = self.bytes_mut().split_at_mut(middle);
-        let part = |bytes, rows| Panel { storage: Storage::Exclusive(bytes), rows, width, precision };
+        let part = |bytes, rows| Panel { storage: Ownership::Exclusive(bytes), rows, width, precision };
         (part(top, at), part(bottom, rows - at))
     }
 
@@ -139,7 +140,7 @@ impl Panel<'_> {
         let chunks = self.bytes_mut().chunks_mut(size * row_bytes);
         chunks.map(move |bytes| Panel {
             rows: bytes.len() / row_bytes,
-            storage: Storage::Exclusive(bytes),
+            storage: Ownership::Exclusive(bytes),
             width,
             precision,
         })
@@ -149,12 +150,12 @@ impl Panel<'_> {
     pub fn reshaped(&self, width: usize) -> Panel<'_> {
         let rows = self.rows * self.width / width;
         assert_eq!(rows * width, self.rows * self.width);
-        Panel { storage: Storage::Shared(self.bytes()), rows, width, precision: self.precision }
+        Panel { storage: Ownership::Shared(self.bytes()), rows, width, precision: self.precision }
     }
 
     pub fn reshaped_mut(&mut self, width: usize) -> Panel<'_> {
         let (rows, precision) = (self.reshaped(width).rows, self.precision);
-        Panel { storage: Storage::Exclusive(self.bytes_mut()), rows, width, precision }
+        Panel { storage: Ownership::Exclusive(self.bytes_mut()), rows, width, precision }
     }
 
     /// Copies row `i` into the start of `row`.

@@ -2,12 +2,14 @@
 
 use std::ops::{Add, Mul, Sub};
 
-use super::lanes::Registers;
+use crate::named::named_enum;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Precision {
-    Single,
-    Double,
+named_enum! {
+    /// The type of a panel's numbers.
+    pub enum Precision {
+        Single = "single",
+        Double = "double",
+    }
 }
 
 impl Precision {
@@ -17,18 +19,11 @@ impl Precision {
             Self::Double => 8,
         }
     }
-
-    /// The word that the option `precision` uses.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Single => "single",
-            Self::Double => "double",
-        }
-    }
 }
 
-pub trait Real:
-    bytemuck::Pod + Registers + Send + Sync + PartialEq + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+/// The arithmetic of `f32` and `f64`.
+pub trait Number:
+    bytemuck::Pod + Send + Sync + PartialEq + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
 {
     const PRECISION: Precision;
     const ZERO: Self;
@@ -38,14 +33,14 @@ pub trait Real:
     fn fma<const FMA: bool>(self, a: Self, b: Self) -> Self;
 
     #[inline(always)]
-    fn cast<U: Real>(self) -> U {
+    fn cast<U: Number>(self) -> U {
         if U::PRECISION == Self::PRECISION { bytemuck::cast(self) } else { U::from_f64(self.to_f64()) }
     }
 }
 
 macro_rules! real {
     ($type:ty, $precision:ident) => {
-        impl Real for $type {
+        impl Number for $type {
             const PRECISION: Precision = Precision::$precision;
             const ZERO: Self = 0.0;
 

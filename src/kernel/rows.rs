@@ -63,9 +63,9 @@ impl<'a, T: Real> Strip<'a, T> {
 
 /// Sparse rows and the strip that they multiply.
 #[derive(Clone, Copy)]
-struct Factors<'a, T, U>(Rows<'a, T>, Strip<'a, U>);
+struct Product<'a, T, U>(Rows<'a, T>, Strip<'a, U>);
 
-impl<'a, T: Real, U: Real> Factors<'a, T, U> {
+impl<'a, T: Real, U: Real> Product<'a, T, U> {
     #[inline(always)]
     fn new(a: Rows<'a, T>, x: Strip<'a, U>) -> Self {
         assert!(a.reach <= x.rows);
@@ -115,6 +115,7 @@ trait RowLoop<T> {
     fn run<V: Vector<T>, const W: usize, const WHOLE: bool>(&self, rows: Range<usize>, column: usize);
 }
 
+/// A [`RowLoop`] for one width, with its rows and its first column.
 struct OfWidth<'a, L, const W: usize, const WHOLE: bool>(&'a L, Range<usize>, usize);
 
 impl<T, L: RowLoop<T>, const W: usize, const WHOLE: bool> LaneKernel<T> for OfWidth<'_, L, W, WHOLE> {
@@ -158,6 +159,7 @@ impl<'a> Base<'a> {
     }
 }
 
+/// The loop of [`multiply`].
 struct Multiply<'a, T, U> {
     a: Rows<'a, T>,
     factor: T,
@@ -173,7 +175,7 @@ impl<T: Real, U: Real> RowLoop<T> for Multiply<'_, T, U> {
         let Self { a, factor, targets, .. } = *self;
         let (x, y) = (self.x.narrowed::<W, WHOLE>(column), self.y.narrowed::<W, WHOLE>(column));
         let base = self.base.map(|base| base.narrowed::<W, WHOLE>(column));
-        let factors = Factors::new(a, x);
+        let factors = Product::new(a, x);
         for i in rows {
             let mut sum = Row::<T, V, W>::splat(T::ZERO);
             factors.accumulate(i, 1, &mut sum);
@@ -223,6 +225,7 @@ pub struct Sweep<'a, T> {
     pub inverse_diagonal: Option<&'a [T]>,
 }
 
+/// The loop of a [`Sweep`].
 struct SweepLoop<'a, T> {
     sweep: &'a Sweep<'a, T>,
     b: Strip<'a, T>,
@@ -234,8 +237,8 @@ impl<T: Real> RowLoop<T> for SweepLoop<'_, T> {
     fn run<V: Vector<T>, const W: usize, const WHOLE: bool>(&self, rows: Range<usize>, column: usize) {
         let Sweep { direction, parts, outside, inverse_diagonal, .. } = *self.sweep;
         let (b, x) = (self.b.narrowed::<W, WHOLE>(column), self.x.narrowed::<W, WHOLE>(column));
-        let outside = outside.map(|(a, panel)| Factors::new(a, Strip::<T>::of(panel).narrowed::<W, WHOLE>(column)));
-        let (first, second) = (Factors::new(parts[0], x), parts.get(1).map(|&part| Factors::new(part, x)));
+        let outside = outside.map(|(a, panel)| Product::new(a, Strip::<T>::of(panel).narrowed::<W, WHOLE>(column)));
+        let (first, second) = (Product::new(parts[0], x), parts.get(1).map(|&part| Product::new(part, x)));
         let (mut i, step) =
             if direction == Direction::Forward { (rows.start, 1) } else { (rows.end.wrapping_sub(1), -1) };
         for _ in rows {

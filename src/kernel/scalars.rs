@@ -33,6 +33,11 @@ impl Scalars {
         self.map(f64::sqrt)
     }
 
+    /// The largest of the numbers and zero.
+    pub fn largest(self) -> f64 {
+        self.0.into_iter().fold(0.0, f64::max)
+    }
+
     pub fn abs(self) -> Self {
         self.map(f64::abs)
     }

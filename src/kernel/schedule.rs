@@ -9,12 +9,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::runtime::{memory, parallel, team};
 
+/// Which way a sweep goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
     Forward,
     Backward,
 }
 
+/// The chunks of rows, their order, and which must wait for which.
 #[derive(Clone, Debug)]
 pub struct Schedule {
     rows: usize,

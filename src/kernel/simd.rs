@@ -8,10 +8,12 @@ use std::sync::atomic::{AtomicU8, Ordering};
 use super::Real;
 use super::lanes::{Scalar, Vector};
 
+/// A loop that is compiled once for each instruction set.
 pub trait Kernel {
     fn run<const FMA: bool>(self);
 }
 
+/// A [`Kernel`] in the form that pulp runs.
 struct Compiled<K, const FMA: bool>(K);
 
 impl<K: Kernel, const FMA: bool> pulp::WithSimd for Compiled<K, FMA> {
@@ -59,10 +61,12 @@ pub fn dispatch<K: Kernel>(kernel: K) {
     pulp::Simd::vectorize(pulp::Scalar::new(), Compiled::<K, { cfg!(target_arch = "aarch64") }>(kernel));
 }
 
+/// A loop that is compiled once for each type of register.
 pub trait LaneKernel<T> {
     fn run<V: Vector<T>>(self);
 }
 
+/// A [`LaneKernel`] in the form that pulp runs.
 struct InLanes<K, T, V>(K, std::marker::PhantomData<(T, V)>);
 
 impl<K: LaneKernel<T>, T, V: Vector<T>> pulp::WithSimd for InLanes<K, T, V> {

@@ -4,6 +4,7 @@ use super::vector::{self, Terms};
 use super::{MAX_WIDTH, Panel, Scalars};
 use crate::runtime::world::{self, Reduction};
 
+/// An inner product. Its functions are collective.
 #[derive(Clone, Copy, Default)]
 pub struct Space<'a> {
     /// Sums over the columns too, which turns a method into its global form: ⟨X, Y⟩ = trace(XᵀY).

@@ -9,6 +9,7 @@ use super::{MAX_WIDTH, Panel, Precision, Scalars, Space};
 use crate::runtime::parallel;
 use crate::runtime::world::{self, Reduction};
 
+/// A small dense matrix, stored by rows.
 pub struct Square(Panel<'static>);
 
 /// Rows per task.

@@ -87,7 +87,7 @@ impl<'a> Trapezoid<'a> {
 #[inline(always)]
 fn less<const W: usize, const FMA: bool>(mut sum: [f64; W], entry: f64, x: [f64; W]) -> [f64; W] {
     for lane in 0..W {
-        sum[lane] = super::Real::fma::<FMA>(-entry, x[lane], sum[lane]);
+        sum[lane] = super::Number::fma::<FMA>(-entry, x[lane], sum[lane]);
     }
     sum
 }
@@ -162,7 +162,7 @@ pub fn subtract_columns(y: &mut [f64], columns: &[f64], weights: &[f64], stride:
             for k in 0..count {
                 let weight = -weights[k * stride];
                 for (y, &x) in y.iter_mut().zip(&columns[k * stride..]) {
-                    *y = super::Real::fma::<FMA>(weight, x, *y);
+                    *y = super::Number::fma::<FMA>(weight, x, *y);
                 }
             }
         }

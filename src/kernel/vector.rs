@@ -17,8 +17,10 @@ const TILE: usize = 3072;
 const LEAST_TILES_PER_TASK: usize = 4;
 const MOST_TASKS: usize = 128;
 
+/// The numbers that a loop takes at a time.
 type Group<T> = [T; LANES];
 
+/// The panels of a linear combination, with their coefficients.
 #[derive(Clone, Copy)]
 pub enum Terms<'a> {
     Listed(&'a [(Scalars, &'a Panel<'a>)]),
@@ -215,9 +217,11 @@ fn dot_tile<T: Real, V: Vector<T>, const L: usize, const R: usize>(
     }
 }
 
+/// A tile that starts at a cache line.
 #[repr(align(64))]
 struct Aligned<T>([T; TILE]);
 
+/// One task of [`combine`].
 struct Combine<'a, T, U> {
     cut: Cut,
     start: usize,
@@ -320,6 +324,7 @@ impl Panel<'_> {
 /// A panel by its number.
 pub type Lookup<'a> = &'a (dyn Fn(usize) -> &'a Panel<'a> + Sync);
 
+/// One task of [`dots`].
 struct Dots<'a, T, const L: usize> {
     cut: Cut,
     start: usize,

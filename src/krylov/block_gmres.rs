@@ -10,7 +10,7 @@ use crate::runtime::memory;
 pub fn block_gmres(problem: &Problem, mut r: Panel<'static>, x: &mut Panel, monitor: &mut Monitor) -> Result<()> {
     let Problem { k, m, space, restart, .. } = *problem;
     let width = r.width();
-    let mut small = LeastSquares::new(&space.orthonormalise(&mut r, Scalars::ZERO));
+    let mut small = BlockLeastSquares::new(&space.orthonormalise(&mut r, Scalars::ZERO));
     let mut v = vec![r];
     while monitor.proceed(small.residuals(space.global))? && v.len() <= restart {
         let mut w = k.image(&m.image(&v[v.len() - 1])?)?;
@@ -33,7 +33,7 @@ pub fn block_gmres(problem: &Problem, mut r: Panel<'static>, x: &mut Panel, moni
 }
 
 /// min ‖E₁ C − H Y‖ on the basis vectors that were kept, made triangular by Givens rotations.
-struct LeastSquares {
+struct BlockLeastSquares {
     width: usize,
     /// The block and the column of each basis vector.
     vectors: Vec<(usize, usize)>,
@@ -44,7 +44,7 @@ struct LeastSquares {
     rotations: Vec<(usize, usize, f64, f64)>,
 }
 
-impl LeastSquares {
+impl BlockLeastSquares {
     fn new(c: &Square) -> Self {
         let width = c.order();
         let vectors: Vec<_> = (0..width).filter(|&i| c[(i, i)] != 0.0).map(|i| (0, i)).collect();

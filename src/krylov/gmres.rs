@@ -29,9 +29,10 @@ pub fn fgmres(problem: &Problem, r: Panel<'static>, x: &mut Panel, monitor: &mut
     Ok(())
 }
 
-/// A rough cycle this short ends before its basis loses orthogonality, and does without the correction.
+/// A cycle in single precision that is this short ends before its basis loses orthogonality, and does without the correction.
 const SHORT_CYCLE: usize = 10;
 
+/// The bases of a finished cycle, and the coefficients of its best combination.
 struct Cycle {
     y: Vec<Scalars>,
     v: Vec<Panel<'static>>,
@@ -99,7 +100,7 @@ struct LeastSquares {
 }
 
 /// One column's share of the storage. The triangles are packed step by step.
-struct Parts<'a> {
+struct ColumnStorage<'a> {
     h: &'a mut [f64],
     gram: &'a mut [f64],
     cos: &'a mut [f64],
@@ -119,18 +120,18 @@ impl LeastSquares {
         small
     }
 
-    fn parts(&mut self, column: usize) -> Parts<'_> {
+    fn parts(&mut self, column: usize) -> ColumnStorage<'_> {
         let len = self.storage.width();
         let (h, rest) = self.storage.values_mut()[column * len..][..len].split_at_mut(triangle(self.most));
         let (gram, rest) = rest.split_at_mut(triangle(self.most));
         let (cos, rest) = rest.split_at_mut(self.most);
         let (sin, g) = rest.split_at_mut(self.most);
-        Parts { h, gram, cos, sin, g }
+        ColumnStorage { h, gram, cos, sin, g }
     }
 
     /// Column `j` of H, from `product(i, 0)` = ⟨W, Vᵢ⟩ and `product(i, 1)` = ⟨Vⱼ, Vᵢ⟩ for a normalised basis.
     fn projections(&mut self, column: usize, j: usize, product: impl Fn(usize, usize) -> f64) -> &[f64] {
-        let Parts { h, gram, .. } = self.parts(column);
+        let ColumnStorage { h, gram, .. } = self.parts(column);
         let h = &mut h[triangle(j)..triangle(j + 1)];
         (0..j).for_each(|i| gram[triangle(j) + i] = product(i, 1));
         for i in 0..=j {
@@ -141,7 +142,7 @@ impl LeastSquares {
 
     /// Rotates column `j`, whose subdiagonal entry is `below`, and returns the residual norm; `None` if H is singular.
     fn append(&mut self, column: usize, j: usize, below: f64) -> Option<f64> {
-        let Parts { h, cos, sin, g, .. } = self.parts(column);
+        let ColumnStorage { h, cos, sin, g, .. } = self.parts(column);
         let h = &mut h[triangle(j)..triangle(j + 1)];
         let largest = h.iter().fold(below, |largest, entry| largest.max(entry.abs()));
         for i in 0..j {
@@ -160,7 +161,7 @@ impl LeastSquares {
 
     fn solve(&mut self, column: usize) -> &[f64] {
         let steps = self.steps[column];
-        let Parts { h, g: y, .. } = self.parts(column);
+        let ColumnStorage { h, g: y, .. } = self.parts(column);
         for j in (0..steps).rev() {
             y[j] /= h[triangle(j) + j];
             (0..j).for_each(|i| y[i] -= h[triangle(j) + i] * y[j]);

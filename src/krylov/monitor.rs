@@ -11,6 +11,7 @@ pub enum Goal {
     Level(Scalars),
 }
 
+/// How far a column has got in a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
     /// Also the state of a column whose GMRES cycle ended.
@@ -27,6 +28,7 @@ pub type Observer<'a> = &'a mut dyn FnMut(&Scalars) -> Result<()>;
 const PATIENCE: usize = 200;
 const DIVERGED: f64 = 1e12;
 
+/// Follows the norms of one run.
 pub struct Monitor<'a> {
     goal: Goal,
     limit: usize,

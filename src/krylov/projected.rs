@@ -4,7 +4,8 @@
 //! range of Bᵀ at once. That is Orban's residual update, and for G = I it iterates with (I − Π) A (I − Π) where Taherian
 //! and Toutounian (2022) leave a part that their shadow residual cannot see. The multipliers are recovered at the end.
 
-use super::{Monitor, Problem, Run};
+use super::problem::Run;
+use super::{Monitor, Problem};
 use crate::error::Result;
 use crate::kernel::{Operator, Panel, Projector, Space};
 

@@ -2,10 +2,9 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::blocks::{Block, join};
 use crate::error::{Result, refuse};
 use crate::input::CallbackBlock;
-use crate::runtime::Ranks;
+use crate::runtime::{Ranks, memory};
 use crate::sparse::Csr;
 use crate::sparse::import::{Layout, Spread};
 
@@ -22,40 +21,42 @@ pub struct Versioned {
     pub version: u64,
 }
 
+/// What the entries were made from.
 pub enum Origin {
     Arrays(Layout),
-    Blocks(Vec<Block>),
+    Blocks(Vec<PlacedBlock>),
     Spread(Spread),
 }
 
+/// The entries of a matrix as they change. A matrix of blocks holds those of its blocks.
 pub struct Entries {
     pub rows: usize,
     pub cols: usize,
-    pub implicit: Option<CallbackBlock>,
+    pub callback: Option<CallbackBlock>,
     pub ranks: Ranks,
     origin: Origin,
     latest: Mutex<Versioned>,
 }
 
 impl Entries {
-    pub fn stored(csr: Arc<Csr>, layout: Layout, implicit: Option<CallbackBlock>) -> Arc<Self> {
+    pub fn stored(csr: Arc<Csr>, layout: Layout, callback: Option<CallbackBlock>) -> Arc<Self> {
         let (rows, cols, latest) = (csr.rows(), csr.cols, Mutex::new(Versioned { csr, version: 1 }));
-        Arc::new(Self { rows, cols, implicit, ranks: Ranks::default(), origin: Origin::Arrays(layout), latest })
+        Arc::new(Self { rows, cols, callback, ranks: Ranks::default(), origin: Origin::Arrays(layout), latest })
     }
 
     /// This rank's rows of a square matrix.
     pub fn spread(csr: Csr, spread: Spread, ranks: Ranks) -> Arc<Self> {
         let (rows, latest) = (csr.rows(), Mutex::new(Versioned { csr: csr.into(), version: 1 }));
-        Arc::new(Self { rows, cols: rows, implicit: None, ranks, origin: Origin::Spread(spread), latest })
+        Arc::new(Self { rows, cols: rows, callback: None, ranks, origin: Origin::Spread(spread), latest })
     }
 
     /// A square matrix of `blocks`, which are joined when the entries are first needed.
-    pub fn of_blocks(order: usize, blocks: Vec<Block>, implicit: Option<CallbackBlock>) -> Arc<Self> {
+    pub fn of_blocks(order: usize, blocks: Vec<PlacedBlock>, callback: Option<CallbackBlock>) -> Arc<Self> {
         let latest = Mutex::new(Versioned { csr: Arc::default(), version: 0 });
         Arc::new(Self {
             rows: order,
             cols: order,
-            implicit,
+            callback,
             ranks: Ranks::default(),
             origin: Origin::Blocks(blocks),
             latest,
@@ -88,7 +89,7 @@ impl Entries {
             Origin::Blocks(_) => {
                 refuse!(BadArgument, "the matrix is made of blocks: set the values of a block instead")
             }
-            Origin::Arrays(_) if self.implicit.is_some() => refuse!(BadArgument, "a callback matrix stores no values"),
+            Origin::Arrays(_) if self.callback.is_some() => refuse!(BadArgument, "a callback matrix stores no values"),
             Origin::Arrays(layout) | Origin::Spread(Spread { layout, .. }) => Ok(layout),
         }
     }
@@ -116,4 +117,46 @@ impl Entries {
         latest.version += 1;
         Ok(())
     }
+}
+
+/// A matrix, or its transpose, times a sign, placed with its first entry at `corner`.
+pub struct PlacedBlock {
+    pub entries: Arc<Entries>,
+    corner: (usize, usize),
+    sign: f64,
+    transposed: bool,
+}
+
+impl PlacedBlock {
+    pub fn new(entries: &Arc<Entries>, corner: (usize, usize), sign: f64) -> Self {
+        Self { entries: entries.clone(), corner, sign, transposed: false }
+    }
+
+    pub fn transposed(self) -> Self {
+        Self { transposed: true, ..self }
+    }
+
+    fn place(&self, csr: &Csr, mut visit: impl FnMut(usize, usize, f64)) {
+        for i in 0..csr.rows() {
+            for (j, value) in csr.row(i) {
+                let (i, j) = if self.transposed { (j, i) } else { (i, j) };
+                visit(self.corner.0 + i, self.corner.1 + j, self.sign * value);
+            }
+        }
+    }
+}
+
+/// Joins blocks that do not overlap. Those that share rows are listed from left to right.
+fn join(order: usize, blocks: &[(&PlacedBlock, &Csr)]) -> Csr {
+    let mut ptr: Vec<usize> = memory::zeros(order + 1);
+    blocks.iter().for_each(|(block, csr)| block.place(csr, |i, _, _| ptr[i + 1] += 1));
+    (0..order).for_each(|i| ptr[i + 1] += ptr[i]);
+    let (mut end, mut idx, mut val) = (memory::copied(&ptr), memory::zeros(ptr[order]), memory::zeros(ptr[order]));
+    for (block, csr) in blocks {
+        block.place(csr, |i, j, value| {
+            (idx[end[i]], val[end[i]]) = (j as u32, value);
+            end[i] += 1;
+        });
+    }
+    Csr::new(order, ptr, idx, val)
 }

@@ -4,7 +4,6 @@ use std::path::Path;
 
 use super::Matrix;
 use crate::error::{Result, refuse};
-use crate::input::Snapshot;
 use crate::runtime::guest;
 use crate::sparse::market;
 
@@ -13,14 +12,13 @@ impl Matrix {
     ///
     /// [`Self::set_values`] then takes the values in the order of [`Self::for_each_entry`].
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let k = guest::protect(|| market::read_matrix(path.as_ref()))?.into();
-        Ok(Self::from_snapshot(Snapshot { k, base: 1, ..Snapshot::default() }))
+        Ok(Self::from_stored(guest::protect(|| market::read_matrix(path.as_ref()))?, 1))
     }
 
     /// Writes a Matrix Market file that reads back bit for bit, compressed if the name ends in `.gz`.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         self.require_one_rank("saddle_matrix_write")?;
-        if self.entries.implicit.is_some() {
+        if self.entries.callback.is_some() {
             refuse!(Unsupported, "a matrix that is known only through a callback cannot be written");
         }
         guest::protect(|| market::write_matrix(path.as_ref(), &self.entries.snapshot().csr))

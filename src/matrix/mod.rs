@@ -3,16 +3,16 @@
 mod blocks;
 mod entries;
 mod file;
+mod from_sprs;
 mod notes;
 
 use std::sync::{Arc, Mutex};
 
 use self::entries::Entries;
-use self::notes::Notes;
 use crate::error::{Result, refuse};
-use crate::input::CallbackBlock;
+use crate::input::{CallbackBlock, Hints, Version};
 use crate::runtime::{Ranks, guest, memory, world};
-use crate::sparse::import::{self, Flags, Imported, Index, Layout, Spread};
+use crate::sparse::import::{self, Flags, Imported, Index, Layout, Numbering, Spread};
 use crate::sparse::{Csr, columns};
 
 /// A sparse matrix, with what the caller knows about it.
@@ -25,6 +25,16 @@ pub struct Matrix {
     notes: Arc<Mutex<Notes>>,
 }
 
+/// What has been said of a matrix so far.
+#[derive(Clone, Default)]
+struct Notes {
+    hints: Hints,
+    /// Without the versions of the entries, which count their own changes.
+    version: Version,
+    /// Indexed by [`Attachment`].
+    attached: [Option<Arc<Entries>>; 4],
+}
+
 impl Matrix {
     fn new(entries: Arc<Entries>) -> Self {
         Self { entries, notes: Arc::default() }
@@ -32,6 +42,11 @@ impl Matrix {
 
     fn import(read: impl FnOnce() -> Result<Imported>) -> Result<Self> {
         guest::protect(read).map(|Imported { matrix, layout }| Self::new(Entries::stored(matrix.into(), layout, None)))
+    }
+
+    /// For a caller who counts from `base`, and will give new values in the order of these entries.
+    pub(crate) fn from_stored(k: Csr, base: usize) -> Self {
+        Self::new(Entries::stored(k.into(), Layout::in_order(Numbering { base }), None))
     }
 
     /// From compressed sparse rows.
@@ -120,8 +135,8 @@ impl Matrix {
         guest::protect(|| {
             memory::expect_rows(import::dimension("rows", rows)?);
             let empty = Csr::new(rows, memory::zeros(rows + 1), Vec::new(), Vec::new());
-            let implicit = CallbackBlock { order: rows, multiply: Arc::new(multiply), symmetric };
-            Ok(Self::new(Entries::stored(empty.into(), Layout::default(), Some(implicit))))
+            let callback = CallbackBlock { order: rows, multiply: Arc::new(multiply), symmetric };
+            Ok(Self::new(Entries::stored(empty.into(), Layout::default(), Some(callback))))
         })
     }
 
@@ -165,7 +180,7 @@ impl Matrix {
             for _ in 0..if world::any(rows > 0) { nrhs } else { 0 } {
                 let (x, y) = (csr.with_ghosts(x.next().unwrap_or_default()), y.next().unwrap_or_default());
                 y.fill(0.0);
-                if let Some(CallbackBlock { order, multiply, .. }) = &self.entries.implicit {
+                if let Some(CallbackBlock { order, multiply, .. }) = &self.entries.callback {
                     guest::in_host(|| multiply(1, &x[..*order], &mut y[..*order]))?;
                 }
                 (0..rows).for_each(|i| y[i] += csr.row(i).map(|(j, value)| value * x[j]).sum::<f64>());

@@ -2,61 +2,39 @@
 
 use std::sync::Arc;
 
-use super::Matrix;
-use super::entries::{Entries, lock};
+use super::entries::lock;
+use super::{Matrix, Notes};
 use crate::error::{Result, refuse};
-use crate::input::Snapshot;
+use crate::input::{Attachment, Hints, Snapshot};
+use crate::named::Named;
 use crate::runtime::{memory, world};
 use crate::sparse::columns;
-use crate::sparse::import::{Index, Layout, Numbering, require_len};
-
-const ROLES: [&str; 4] = ["schur", "q", "g", "lambda"];
-
-#[derive(Clone, Default)]
-pub struct Notes {
-    /// The fields, null vectors and versions. The matrices in it are not used.
-    pub known: Snapshot,
-    /// In the order of [`ROLES`].
-    attached: [Option<Arc<Entries>>; 4],
-}
+use crate::sparse::import::{Index, Numbering, require_len};
 
 impl Matrix {
     /// The matrix and all that is said of it, as they are now. Call it under [`crate::runtime::guest::protect`].
     pub(crate) fn snapshot(&self) -> Snapshot {
-        let Notes { known: mut snapshot, attached } = lock(&self.notes).clone();
+        let Notes { hints, mut version, attached } = lock(&self.notes).clone();
         let (k, attached) = (self.entries.snapshot(), attached.map(|link| link.map(|entries| entries.snapshot())));
-        let version = snapshot.values_version + attached.iter().flatten().chain([&k]).map(|s| s.version).sum::<u64>();
-        snapshot.k = k.csr;
-        [snapshot.schur, snapshot.q, snapshot.g, snapshot.lambda] =
-            attached.map(|link| link.map(|snapshot| snapshot.csr));
+        version.values += attached.iter().flatten().chain([&k]).map(|part| part.version).sum::<u64>();
         Snapshot {
-            implicit: self.entries.implicit.clone(),
+            k: k.csr,
+            callback: self.entries.callback.clone(),
+            attachments: attached.map(|link| link.map(|part| part.csr)),
+            hints,
             base: self.entries.base(),
-            values_version: version,
-            ..snapshot
+            version,
         }
-    }
-
-    /// A handle whose [`Self::input`] is `input`, apart from the versions.
-    pub(crate) fn from_snapshot(snapshot: Snapshot) -> Self {
-        let Snapshot { k, implicit, fields, schur, q, g, lambda, null_vectors, near_null_vectors, base, .. } = snapshot;
-        let stored = |csr, implicit| Entries::stored(csr, Layout::in_order(Numbering { base }), implicit);
-        let matrix = Self::new(stored(k, implicit));
-        *lock(&matrix.notes) = Notes {
-            known: Snapshot { fields, null_vectors, near_null_vectors, ..Snapshot::default() },
-            attached: [schur, q, g, lambda].map(|csr| csr.map(|csr| stored(csr, None))),
-        };
-        matrix
     }
 
     fn numbering(&self) -> Numbering {
         Numbering { base: self.entries.base() }
     }
 
-    fn restructure(&self, change: impl FnOnce(&mut Snapshot)) {
-        let known = &mut lock(&self.notes).known;
-        change(known);
-        known.structure_version += 1;
+    fn restructure(&self, change: impl FnOnce(&mut Hints)) {
+        let mut notes = lock(&self.notes);
+        change(&mut notes.hints);
+        notes.version.structure += 1;
     }
 
     /// Says which field each row belongs to, in place of detection: 0 for the primary unknowns, 1 for the
@@ -70,8 +48,8 @@ impl Matrix {
             }
             Ok(fields)
         })?;
-        if lock(&self.notes).known.fields.as_deref() != Some(&fields) {
-            self.restructure(|known| known.fields = Some(Arc::new(fields)));
+        if lock(&self.notes).hints.fields.as_deref() != Some(&fields) {
+            self.restructure(|hints| hints.fields = Some(Arc::new(fields)));
         }
         Ok(())
     }
@@ -88,13 +66,13 @@ impl Matrix {
     /// Its rows are numbered in the order in which its field's unknowns appear in this matrix.
     pub fn attach(&self, role: &str, other: &Matrix) -> Result<()> {
         let slot = self.ranks().together(|| {
-            let Some(slot) = ROLES.iter().position(|name| name.eq_ignore_ascii_case(role.trim())) else {
-                refuse!(BadArgument, "role = {role:?}, expected one of {}", ROLES.join(", "));
+            let Some(slot) = Attachment::NAMES.iter().position(|name| name.eq_ignore_ascii_case(role.trim())) else {
+                refuse!(BadArgument, "role = {role:?}, expected one of {}", Attachment::NAMES.join(", "));
             };
             if Arc::ptr_eq(&self.entries, &other.entries) {
                 refuse!(BadArgument, "other is the matrix itself, expected a separate matrix for the role {role}");
             }
-            if other.entries.implicit.is_some() {
+            if other.entries.callback.is_some() {
                 refuse!(BadArgument, "other is a callback matrix, expected stored entries for the role {role}");
             }
             let (rows, cols, most) = (other.rows(), other.cols(), self.rows());
@@ -114,13 +92,11 @@ impl Matrix {
             world::same("whether other is spread over them", other.ranks().are_several().into())?;
             let (new, mut notes) = (other.entries.snapshot().csr, lock(&self.notes));
             let old = notes.attached[slot].as_ref().map(|entries| entries.snapshot());
-            if !old.as_ref().is_some_and(|old| {
-                old.csr.ptr == new.ptr && old.csr.idx == new.idx && old.csr.ghost_ids() == new.ghost_ids()
-            }) {
-                notes.known.structure_version += 1;
+            if !old.as_ref().is_some_and(|old| old.csr.has_pattern_of(&new)) {
+                notes.version.structure += 1;
             }
             // The old link's share stays in the sum of versions, which must not fall.
-            notes.known.values_version += old.map_or(0, |old| old.version);
+            notes.version.values += old.map_or(0, |old| old.version);
             notes.attached[slot] = Some(other.entries.clone());
             Ok(())
         })
@@ -129,13 +105,13 @@ impl Matrix {
     /// Gives `count` vectors that the matrix maps to zero, such as a constant pressure, as columns `ldv` apart.
     /// They replace those given before.
     pub fn set_null_vectors(&self, count: usize, v: &[f64], ldv: usize) -> Result<()> {
-        self.vectors(count, v, ldv).map(|vectors| self.restructure(|known| known.null_vectors = vectors))
+        self.vectors(count, v, ldv).map(|vectors| self.restructure(|hints| hints.null_vectors = vectors))
     }
 
     /// Gives multigrid `count` vectors of low energy in the (1,1) block, such as rigid body modes, as columns `ldv`
     /// apart. Each is as long as the whole matrix. They replace those given before.
     pub fn set_near_null_vectors(&self, count: usize, v: &[f64], ldv: usize) -> Result<()> {
-        self.vectors(count, v, ldv).map(|vectors| self.restructure(|known| known.near_null_vectors = vectors))
+        self.vectors(count, v, ldv).map(|vectors| self.restructure(|hints| hints.near_null_vectors = vectors))
     }
 
     fn vectors(&self, count: usize, v: &[f64], ldv: usize) -> Result<Arc<Vec<Vec<f64>>>> {
@@ -173,7 +149,7 @@ mod tests {
         // Whether the values and the structure have a later version after `change`.
         let moves = |change: &dyn Fn() -> Result<()>| {
             let (before, (), after) = (k.snapshot(), change().unwrap(), k.snapshot());
-            (after.values_version > before.values_version, after.structure_version > before.structure_version)
+            (after.version.values > before.version.values, after.version.structure > before.version.structure)
         };
         assert_eq!(moves(&|| k.attach("schur", &schur)), (true, true));
         assert_eq!(moves(&|| (0..5).try_for_each(|_| schur.set_values(&[2.0; 2]))), (true, false));

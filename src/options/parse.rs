@@ -1,16 +1,12 @@
-//! From text to checked settings.
+//! From text to checked `key=value` words.
+
+use std::collections::BTreeMap;
 
 use super::table::{KEYS, Key, Kind, Level};
 use crate::error::{Result, refuse};
 
 /// How deep block solvers may nest.
 const MOST_PARTS: usize = 7;
-
-#[derive(Clone, Debug)]
-pub struct Setting {
-    pub key: String,
-    pub value: String,
-}
 
 /// The levels whose keys may follow `prefix`; none if it names no solver.
 fn levels(prefix: &str) -> &'static [Level] {
@@ -73,7 +69,7 @@ pub fn join(prefix: &str, name: &str) -> String {
     if prefix.is_empty() { name.to_owned() } else { format!("{prefix}.{name}") }
 }
 
-fn check(key: &str, value: &str, source: &str) -> Result<Setting> {
+fn check(key: &str, value: &str, source: &str) -> Result<(String, String)> {
     let key = key.to_ascii_lowercase();
     let Some(known) = lookup(&key) else {
         refuse!(BadOption, "unknown option {}{source}; the nearest key is {}", excerpt(&key), nearest_key(&key));
@@ -97,13 +93,13 @@ fn check(key: &str, value: &str, source: &str) -> Result<Setting> {
         };
         refuse!(BadOption, "option {key} = {}{source}, expected {}{hint}", excerpt(&value), known.kind.describe(""));
     }
-    Ok(Setting { key, value })
+    Ok((key, value))
 }
 
 /// Reads `key=value` words. `source` says in messages where they came from.
-pub fn parse(text: &str, source: &str) -> Result<Vec<Setting>> {
+pub fn parse(text: &str, source: &str) -> Result<BTreeMap<String, String>> {
     let separator = |c: char| c.is_whitespace() || c == ',';
-    let (mut rest, mut settings) = (text.trim_start_matches(separator), Vec::new());
+    let (mut rest, mut settings) = (text.trim_start_matches(separator), BTreeMap::new());
     while !rest.is_empty() {
         let (key, after) = rest.split_at(rest.find(|c| separator(c) || c == '=').unwrap_or(rest.len()));
         let Some(after) = after.trim_start().strip_prefix('=').map(str::trim_start) else {
@@ -116,9 +112,8 @@ pub fn parse(text: &str, source: &str) -> Result<Vec<Setting>> {
                 None => refuse!(BadOption, "the value of option {}{source} lacks its closing quote", excerpt(key)),
             },
         };
-        let setting = check(key, value, source)?;
-        settings.retain(|earlier: &Setting| earlier.key != setting.key);
-        settings.push(setting);
+        let (key, value) = check(key, value, source)?;
+        settings.insert(key, value);
         rest = after.trim_start_matches(separator);
     }
     Ok(settings)
@@ -130,7 +125,7 @@ mod tests {
 
     fn read(text: &str) -> String {
         match parse(text, "") {
-            Ok(settings) => settings.iter().map(|s| format!("{}={};", s.key, s.value)).collect(),
+            Ok(settings) => settings.iter().map(|(key, value)| format!("{key}={value};")).collect(),
             Err(error) => error.to_string(),
         }
     }

@@ -1,5 +1,13 @@
 //! Every option. This table drives parsing, the defaults and the reference page.
 
+use super::recipe::{BasicSolver, ConstraintG, Family, Schur, Shape};
+use super::settings::{Guess, Recurrence, Refresh, Scale, Side, Stop};
+use crate::amg::SmootherKind;
+use crate::direct::{Ordering, Pivoting};
+use crate::kernel::Precision;
+use crate::krylov::Method;
+use crate::named::Named;
+
 /// Where a key may stand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Level {
@@ -13,6 +21,7 @@ pub enum Level {
     Block,
 }
 
+/// The values that a key takes.
 #[derive(Clone, Copy)]
 pub enum Kind {
     /// One of the words in these lists.
@@ -24,6 +33,7 @@ pub enum Kind {
     Path,
 }
 
+/// One row of the table.
 pub struct Key {
     pub level: Level,
     pub name: &'static str,
@@ -34,48 +44,10 @@ pub struct Key {
 }
 
 const AUTO: &[&str] = &["auto"];
-const KRYLOV: &[&str] = &[
-    "gmres",
-    "fgmres",
-    "minres",
-    "cg",
-    "bicg",
-    "bicgstab",
-    "gpbicg",
-    "tfqmr",
-    "block_gmres",
-    "block_cg",
-    "block_bicgstab",
-    "stationary",
-];
-const PROJECTED: &[&str] = &["projected_cg", "projected_bicgstab", "projected_tfqmr"];
-pub const BLOCK_SOLVERS: &[&str] = &["none", "direct", "jacobi", "ic", "ilu", "amg"];
-const SADDLE: &[&str] = &[
-    "block_diagonal",
-    "block_triangular",
-    "augmented",
-    "regularized",
-    "lss",
-    "phss",
-    "ahss",
-    "gsor",
-    "hss",
-    "relaxed_hss",
-    "rehss",
-    "regularized_hss",
-    "gmrhss",
-    "constraint",
-    "double_diagonal",
-    "double_splitting",
-    "double_triangular",
-    "shift_splitting",
-    "relaxed_shift_splitting",
-];
-
-const BLOCK: Kind = Kind::Word(&[AUTO, BLOCK_SOLVERS, KRYLOV]);
-const SCALARS: Kind = Kind::Word(&[&["auto", "global", "column"]]);
-const SIDE: Kind = Kind::Word(&[&["right", "left"]]);
-const STOP: Kind = Kind::Word(&[&["column", "frobenius", "preconditioned"]]);
+const BLOCK: Kind = Kind::Word(&[AUTO, BasicSolver::NAMES, Method::NAMES.split_at(Method::UNPROJECTED).0]);
+const SCALARS: Kind = Kind::Word(&[AUTO, Recurrence::NAMES]);
+const SIDE: Kind = Kind::Word(&[Side::NAMES]);
+const STOP: Kind = Kind::Word(&[Stop::NAMES]);
 const FRACTION: Kind = Kind::Real(0.0, 1.0);
 const POSITIVE: Kind = Kind::Real(f64::MIN_POSITIVE, f64::MAX);
 const STEPS: Kind = Kind::Count(0, i32::MAX as usize);
@@ -90,8 +62,8 @@ use Level::{Block, Nested, Precond, Top};
 
 #[rustfmt::skip]
 pub static KEYS: &[Key] = &[
-    key(Top, "method", Word(&[AUTO, KRYLOV, PROJECTED]), "auto", "The outer iteration."),
-    key(Top, "precond", Word(&[AUTO, BLOCK_SOLVERS, SADDLE]), "auto",
+    key(Top, "method", Word(&[AUTO, Method::NAMES]), "auto", "The outer iteration."),
+    key(Top, "precond", Word(&[AUTO, Family::NAMES]), "auto",
         "The preconditioner. `direct`, `jacobi`, `ic`, `ilu` and `amg` act on the whole matrix."),
     key(Top, "scalars", SCALARS, "auto",
         "`global` runs one recurrence for up to 64 columns, with the Frobenius inner product; `column`, which `auto` \
@@ -104,13 +76,13 @@ pub static KEYS: &[Key] = &[
     key(Top, "stop", STOP, "column",
         "`column` checks each column's recomputed residual. `frobenius` and `preconditioned` are the papers' tests, on \
          the whole block and on the method's own estimate, and then alone decide success."),
-    key(Top, "scale", Word(&[&["auto", "none"]]), "auto",
+    key(Top, "scale", Word(&[Scale::NAMES]), "auto",
         "`auto` equilibrates, takes out prescribed unknowns and null spaces, and may renumber. With `none` the method \
          sees the system as it is."),
-    key(Top, "guess", Word(&[&["zero", "given"]]), "zero", "`given` starts from what `x` holds."),
-    key(Top, "refresh", Word(&[&["auto", "always", "never"]]), "auto",
+    key(Top, "guess", Word(&[Guess::NAMES]), "zero", "`given` starts from what `x` holds."),
+    key(Top, "refresh", Word(&[Refresh::NAMES]), "auto",
         "When new values lead to a new preconditioner; `auto` waits until that pays."),
-    key(Top, "precision", Word(&[&["auto", "single", "double"]]), "auto",
+    key(Top, "precision", Word(&[AUTO, Precision::NAMES]), "auto",
         "Of multigrid and the GMRES basis beside it. Residuals and solutions are always in double precision."),
     key(Top, "components", Count(1, 16), "auto", "Unknowns per node in the first field."),
     key(Top, "threads", Count(1, 1024), "auto",
@@ -122,25 +94,25 @@ pub static KEYS: &[Key] = &[
 
     key(Precond, "a", BLOCK, "auto", "The solver for the n x n block."),
     key(Precond, "s", BLOCK, "auto", "The solver for the other blocks."),
-    key(Precond, "schur", Word(&[&["auto", "given", "diagonal", "simple", "lsc", "fitted"]]), "auto",
+    key(Precond, "schur", Word(&[AUTO, Schur::NAMES]), "auto",
         "The stand-in for the Schur complement: the attached matrix, the diagonal of B diag(A)⁻¹Bᵀ + C, all of that \
          matrix, the least-squares commutator, or a sum of terms for the viscosity, mass and convection in A."),
-    key(Precond, "shape", Word(&[&["lower", "upper"]]), "lower", "The triangle that `block_triangular` keeps."),
+    key(Precond, "shape", Word(&[Shape::NAMES]), "lower", "The triangle that `block_triangular` keeps."),
     key(Precond, "alpha", POSITIVE, "auto", "The papers' α."),
     key(Precond, "beta", POSITIVE, "auto", "The papers' β."),
     key(Precond, "omega", POSITIVE, "auto", "The papers' ω."),
     key(Precond, "tau", POSITIVE, "auto", "The papers' τ."),
-    key(Precond, "g", Word(&[&["auto", "given", "identity", "diagonal", "symmetric"]]), "auto",
+    key(Precond, "g", Word(&[AUTO, ConstraintG::NAMES]), "auto",
         "The G of `constraint`: the attached matrix, I, the diagonal of A or its symmetric part. `auto` is the first \
          of these that there is."),
     key(Precond, "delta", Real(0.0, f64::MAX), "0", "`constraint` adds −δI to its (2,2) block, for a nearly rank-deficient B."),
 
     key(Block, "drop", FRACTION, "auto", "`ic` and `ilu`: the drop tolerance; `auto` allows no fill."),
-    key(Block, "ordering", Word(&[&["auto", "amd", "nested_dissection"]]), "auto", "`direct`: the ordering against fill."),
-    key(Block, "pivoting", Word(&[&["auto", "always"]]), "auto",
+    key(Block, "ordering", Word(&[AUTO, Ordering::NAMES]), "auto", "`direct`: the ordering against fill."),
+    key(Block, "pivoting", Word(&[AUTO, Pivoting::NAMES]), "auto",
         "`direct`: `always` exchanges rows from the start; `auto` does so only where diagonal pivots fail."),
-    key(Block, "smoother", Word(&[&["auto", "gauss_seidel", "damped", "ilu"]]), "auto",
-        "`amg`: `auto` moves down this list, level by level, while a smoother diverges."),
+    key(Block, "smoother", Word(&[AUTO, SmootherKind::NAMES]), "auto",
+        "`amg`: `auto` tries `gauss_seidel`, `ilu` and `damped` in turn, level by level, while a smoother diverges."),
     key(Block, "sweeps", Count(1, 16), "auto", "`amg`: smoothing steps before and after each coarse correction."),
     key(Block, "strength", FRACTION, "auto", "`amg`: the share of a row's largest coupling that counts as strong."),
 

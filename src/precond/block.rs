@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
+use super::build::Purpose;
+use super::parts::Parts;
 use super::schur;
 use crate::error::Result;
 use crate::kernel::{Operator, Panel};
-use crate::options::Scope;
-use crate::precond::block_solver::{self, Aim, BuildContext};
+use crate::options::Shape;
 use crate::sparse::SparseOperator;
-use crate::system::BlockSystem;
 
-enum Shape {
+/// Which blocks the preconditioner keeps.
+enum Form {
     /// `[A 0; 0 S]`.
     Diagonal,
     /// `[A 0; εB −εS]`, with B.
@@ -19,6 +20,7 @@ enum Shape {
     Upper(Arc<SparseOperator>),
 }
 
+/// Applies the inverse of the preconditioner, with approximate inverses of A and S.
 struct Blocks {
     n: usize,
     epsilon: f64,
@@ -26,45 +28,45 @@ struct Blocks {
     s: Arc<dyn Operator>,
     /// S⁻¹ is `s` times this.
     factor: f64,
-    shape: Shape,
+    form: Form,
 }
 
-fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext, shape: Shape) -> Result<Arc<dyn Operator>> {
-    let a = block_solver::solver(&system.a, &scope.child("a"), setup, Aim::Rough)?;
-    let (s, factor) = schur::inverse(system, &*a, scope, setup)?;
-    Ok(Arc::new(Blocks { n: system.size(0), epsilon: system.signs[1], a, s, factor, shape }))
+fn build(parts: &mut Parts, form: Form) -> Result<Arc<dyn Operator>> {
+    let system = parts.system;
+    let a = parts.solver_a(&system.a, Purpose::Approximate)?;
+    let (s, factor) = schur::inverse(parts, &*a)?;
+    Ok(Arc::new(Blocks { n: system.size(0), epsilon: system.signs[1], a, s, factor, form }))
 }
 
-pub fn diagonal(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
-    build(system, scope, setup, Shape::Diagonal)
+pub fn diagonal(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
+    build(parts, Form::Diagonal)
 }
 
-pub fn triangular(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
-    let upper = scope.word("shape") == "upper";
-    build(
-        system,
-        scope,
-        setup,
-        if upper { Shape::Upper(system.product(0, 1)) } else { Shape::Lower(system.product(1, 0)) },
-    )
+pub fn triangular(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
+    parts.settled.shape = parts.asked.shape;
+    let form = match parts.asked.shape {
+        Some(Shape::Upper) => Form::Upper(parts.system.product(0, 1)),
+        Some(Shape::Lower) | None => Form::Lower(parts.system.product(1, 0)),
+    };
+    build(parts, form)
 }
 
 impl Operator for Blocks {
     fn apply(&self, r: &Panel, z: &mut Panel) -> Result<()> {
-        let Self { n, epsilon, ref a, ref s, factor, ref shape } = *self;
+        let Self { n, epsilon, ref a, ref s, factor, ref form } = *self;
         let ((r1, r2), (mut z1, mut z2)) = (r.split(n), z.split_mut(n));
         let mut last = -epsilon * factor;
-        match shape {
-            Shape::Diagonal => {
+        match form {
+            Form::Diagonal => {
                 a.apply(&r1, &mut z1)?;
                 s.apply(&r2, &mut z2)?;
                 last = factor;
             }
-            Shape::Lower(b) => {
+            Form::Lower(b) => {
                 a.apply(&r1, &mut z1)?;
                 s.apply(&b.added_to(&r2, -epsilon, &z1), &mut z2)?;
             }
-            Shape::Upper(bt) => {
+            Form::Upper(bt) => {
                 s.apply(&r2, &mut z2)?;
                 a.apply(&bt.added_to(&r1, -last, &z2), &mut z1)?;
             }

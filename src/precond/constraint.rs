@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::{require_entries, require_one_rank};
+use super::build::Purpose;
+use super::parts::Parts;
 use crate::error::{Result, refuse};
+use crate::input::Attachment;
 use crate::kernel::{Operator, Panel, Projector};
-use crate::options::Scope;
-use crate::precond::block_solver::{self, Aim, BuildContext};
+use crate::options::{ConstraintG, Parameter};
 use crate::runtime::{memory, world};
-use crate::sparse::Block;
-use crate::sparse::{Csr, SparseOperator};
-use crate::system::BlockSystem;
+use crate::sparse::{Block, Csr, SparseOperator};
 
+/// Applies the inverse of the preconditioner.
 struct Constraint {
     epsilon: f64,
     b: Arc<SparseOperator>,
@@ -23,17 +23,19 @@ struct Constraint {
     solver: Arc<dyn Operator>,
 }
 
-fn choose_g(system: &BlockSystem, scope: &Scope) -> Result<Csr> {
-    let attached = system.attached("g")?;
-    Ok(match scope.word_or("g", || if attached.is_some() { "given" } else { "identity" }).as_str() {
-        "identity" => Csr::scaled_identity(system.size(0), 1.0),
-        "diagonal" => Csr::from_diagonal(system.positive_diagonal()),
-        "symmetric" => {
-            require_entries(system, scope)?;
+fn matrix_g(parts: &mut Parts) -> Result<Csr> {
+    let system = parts.system;
+    let attached = system.attached(Attachment::G)?;
+    let default = if attached.is_some() { ConstraintG::Given } else { ConstraintG::Identity };
+    Ok(match *parts.settled.g.insert(parts.asked.g.unwrap_or(default)) {
+        ConstraintG::Identity => Csr::scaled_identity(system.size(0), 1.0),
+        ConstraintG::Diagonal => Csr::from_diagonal(system.positive_diagonal()),
+        ConstraintG::Symmetric => {
+            parts.require_entries()?;
             let a = system.a.whole();
             a.plus(1.0, &a.transpose()).scaled(0.5)
         }
-        _ => match attached {
+        ConstraintG::Given => match attached {
             Some(g) => g,
             None => refuse!(
                 Unsupported,
@@ -43,16 +45,18 @@ fn choose_g(system: &BlockSystem, scope: &Scope) -> Result<Csr> {
     })
 }
 
-pub fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
-    let (g, b, bt) = (choose_g(system, scope)?, system.block(1, 0), system.block(0, 1));
-    let minus_c = system.block(1, 1).shifted(-scope.real("delta").unwrap_or_default());
+pub fn constraint(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
+    let system = parts.system;
+    let (g, b, bt) = (matrix_g(parts)?, system.block(1, 0), system.block(0, 1));
+    let minus_c = system.block(1, 1).shifted(-parts.given(Parameter::Delta).unwrap_or(0.0));
     let inverse = memory::collect(g.diagonal().into_iter().map(f64::recip));
-    let (inverse_g, key, matrix) = if g.is_diagonal() && world::all(inverse.iter().all(|entry| entry.is_finite())) {
+    let (inverse_g, solver) = if g.is_diagonal() && world::all(inverse.iter().all(|entry| entry.is_finite())) {
         let schur = Csr::clone(&b).columns_scaled(&inverse).times(&bt).plus(-1.0, &minus_c);
-        (Some(SparseOperator::diagonal(inverse)), "s", schur)
+        (Some(SparseOperator::diagonal(inverse)), parts.solver_s(&Block::new(schur), Purpose::Exact)?)
     } else {
-        require_one_rank(scope)?;
-        (None, "a", Csr::from_blocks(&[&[Some(&g), Some(&bt)], &[Some(&b), Some(&minus_c)]]))
+        parts.require_one_rank()?;
+        let whole = Csr::from_blocks(&[&[Some(&g), Some(&bt)], &[Some(&b), Some(&minus_c)]]);
+        (None, parts.solver_a(&Block::new(whole), Purpose::Exact)?)
     };
     Ok(Arc::new(Constraint {
         epsilon: system.signs[1],
@@ -60,7 +64,7 @@ pub fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Resul
         bt: system.product(0, 1),
         stabilised: system.has_block(1, 1),
         inverse_g,
-        solver: block_solver::solver(&Block::new(matrix), &scope.child(key), setup, Aim::Exact)?,
+        solver,
     }))
 }
 

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
+use super::build::Purpose;
 use super::parameters::from_spectrum;
+use super::parts::Parts;
 use super::schur;
 use crate::error::Result;
 use crate::kernel::{Operator, Panel};
-use crate::options::Scope;
-use crate::precond::block_solver::{self, Aim, BuildContext};
-use crate::sparse::Block;
-use crate::sparse::SparseOperator;
-use crate::system::BlockSystem;
+use crate::options::Parameter::{Omega, Tau};
+use crate::sparse::{Block, SparseOperator};
 
+/// Applies the inverse of the preconditioner.
 struct Gsor {
     relaxation: [f64; 2],
     epsilon: f64,
@@ -19,14 +19,14 @@ struct Gsor {
     solvers: [Arc<dyn Operator>; 2],
 }
 
-pub fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
-    let q = system.attached("q")?.unwrap_or_else(|| schur::simple(system));
-    let relaxation = from_spectrum((system, scope, setup), &q, ["omega", "tau"], |least, most| {
+pub fn gsor(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
+    let system = parts.system;
+    let q = schur::q_or_simple(system)?;
+    let relaxation = from_spectrum(parts, &q, [Omega, Tau], |least, most| {
         let (low, high) = (least.sqrt(), most.sqrt());
         [4.0 * low * high / (low + high).powi(2), 1.0 / (low * high)]
     })?;
-    let solver = |block: &Block, key: &str| block_solver::solver(block, &scope.child(key), setup, Aim::Exact);
-    let solvers = [solver(&system.a, "a")?, solver(&Block::new(q), "s")?];
+    let solvers = [parts.solver_a(&system.a, Purpose::Exact)?, parts.solver_s(&Block::new(q), Purpose::Exact)?];
     Ok(Arc::new(Gsor { relaxation, epsilon: system.signs[1], b: system.product(1, 0), solvers }))
 }
 

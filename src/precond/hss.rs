@@ -10,17 +10,24 @@
 
 use std::sync::Arc;
 
+use super::build::Purpose;
 use super::parameters::{from_spectrum, mean_magnitude};
-use super::require_entries;
+use super::parts::Parts;
 use super::signed::signed;
 use crate::error::Result;
+use crate::input::Attachment;
 use crate::kernel::{Operator, Panel};
-use crate::options::Scope;
-use crate::precond::block_solver::{self, Aim, BuildContext};
-use crate::sparse::Block;
-use crate::sparse::{Csr, SparseOperator};
+use crate::options::Parameter::{Alpha, Beta};
+use crate::sparse::{Block, Csr, SparseOperator};
 use crate::system::BlockSystem;
 
+/// The defaults lie where the thesis's tables for the cavity have the fewest steps: the shift over the mean diagonal of
+/// A, the β of `gmrhss` over that of B Bᵀ, and its α.
+const HSS_SHIFT: f64 = 1e-4;
+const GMRHSS_BETA: f64 = 1e-2;
+const GMRHSS_ALPHA: f64 = 100.0;
+
+/// Applies the inverse of the preconditioner.
 struct Hss {
     w: f64,
     b: Arc<SparseOperator>,
@@ -30,37 +37,61 @@ struct Hss {
     second: Arc<dyn Operator>,
 }
 
-pub fn build(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
-    let (name, gram) = (scope.word(""), system.block(1, 0).times(&system.block(0, 1)));
-    let identity = |factor: f64| Csr::scaled_identity(system.size(1), factor);
-    let q = || system.attached("q").map(|q| q.unwrap_or_else(|| Csr::from_diagonal(gram.diagonal())));
-    let (s, w, d) = match name.as_str() {
-        "hss" | "regularized_hss" => {
-            require_entries(system, scope)?;
-            let alpha = scope.real_or("alpha", || 1e-4 * mean_magnitude(&system.a.diagonal()));
-            (alpha, 1.0 / alpha, if name == "hss" { identity(alpha) } else { q()?.shifted(alpha) })
-        }
-        "relaxed_hss" => {
-            let [alpha] =
-                from_spectrum((system, scope, setup), &gram, ["alpha"], |least, most| [2.0 / (least + most)])?;
-            (0.0, 1.0 / alpha, identity(0.0))
-        }
-        "rehss" => (0.0, 1.0, identity(scope.real_or("alpha", || 1.0))),
-        _ => {
-            let lambda = system.attached("lambda")?.unwrap_or_else(|| identity(1.0));
-            let beta =
-                scope.real_or("beta", || 1e-2 * mean_magnitude(&gram.diagonal()) / mean_magnitude(&lambda.diagonal()));
-            (0.0, 1.0 / scope.real_or("alpha", || 100.0), q()?.plus(beta, &lambda))
-        }
-    };
+/// B Bᵀ.
+fn gram(system: &BlockSystem) -> Csr {
+    system.block(1, 0).times(&system.block(0, 1))
+}
+
+fn q_or_diagonal(system: &BlockSystem, gram: &Csr) -> Result<Csr> {
+    Ok(system.attached(Attachment::Q)?.unwrap_or_else(|| Csr::from_diagonal(gram.diagonal())))
+}
+
+fn shift(parts: &mut Parts) -> Result<f64> {
+    let system = parts.system;
+    parts.require_entries()?;
+    Ok(parts.parameter(Alpha, || HSS_SHIFT * mean_magnitude(&system.a.diagonal())))
+}
+
+pub fn hss(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
+    let (gram, alpha) = (gram(parts.system), shift(parts)?);
+    build(parts, &gram, alpha, 1.0 / alpha, Csr::scaled_identity(gram.rows(), alpha))
+}
+
+pub fn regularized_hss(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
+    let (gram, alpha) = (gram(parts.system), shift(parts)?);
+    build(parts, &gram, alpha, 1.0 / alpha, q_or_diagonal(parts.system, &gram)?.shifted(alpha))
+}
+
+pub fn relaxed_hss(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
+    let gram = gram(parts.system);
+    let [alpha] = from_spectrum(parts, &gram, [Alpha], |least, most| [2.0 / (least + most)])?;
+    build(parts, &gram, 0.0, 1.0 / alpha, Csr::scaled_identity(gram.rows(), 0.0))
+}
+
+pub fn rehss(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
+    let (gram, alpha) = (gram(parts.system), parts.parameter(Alpha, || 1.0));
+    build(parts, &gram, 0.0, 1.0, Csr::scaled_identity(gram.rows(), alpha))
+}
+
+pub fn gmrhss(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
+    let (system, gram) = (parts.system, gram(parts.system));
+    let lambda = system.attached(Attachment::Lambda)?.unwrap_or_else(|| Csr::scaled_identity(gram.rows(), 1.0));
+    let beta =
+        parts.parameter(Beta, || GMRHSS_BETA * mean_magnitude(&gram.diagonal()) / mean_magnitude(&lambda.diagonal()));
+    let alpha = parts.parameter(Alpha, || GMRHSS_ALPHA);
+    build(parts, &gram, 0.0, 1.0 / alpha, q_or_diagonal(system, &gram)?.plus(beta, &lambda))
+}
+
+fn build(parts: &mut Parts, gram: &Csr, s: f64, w: f64, d: Csr) -> Result<Arc<dyn Operator>> {
+    let system = parts.system;
     let shifted = if s == 0.0 { system.a.clone() } else { system.a.with_matrix(system.a.matrix.shifted(s)) };
-    let second = Block::new(d.plus(-1.0, &system.block(1, 1)).plus(w, &gram));
+    let second = Block::new(d.plus(-1.0, &system.block(1, 1)).plus(w, gram));
     let hss = Hss {
         w,
         b: system.product(1, 0),
         bt: system.product(0, 1),
-        shifted: block_solver::solver(&shifted, &scope.child("a"), setup, Aim::Exact)?,
-        second: block_solver::solver(&second, &scope.child("s"), setup, Aim::Exact)?,
+        shifted: parts.solver_a(&shifted, Purpose::Exact)?,
+        second: parts.solver_s(&second, Purpose::Exact)?,
     };
     // The two that come from alternating iterations are halved.
     Ok(signed(system, [if s == 0.0 { 1.0 } else { 2.0 }; 3], Arc::new(hss)))

@@ -1,121 +1,102 @@
-//! Preconditioners for the whole system. Each family is a few block solves and products.
+//! Preconditioners for the whole system. Each family is a few block solves and products. Building is collective.
 
 mod augmented;
 mod block;
-pub mod block_solver;
+mod block_solver;
+mod build;
 mod constraint;
 mod double;
-mod fitted;
 mod gsor;
 mod hss;
-mod level;
 mod parameters;
+mod parts;
 mod schur;
 mod signed;
 
 use std::sync::Arc;
 
+#[cfg(test)]
+pub use self::build::Remark;
+pub use self::build::{BuildContext, BuildCost, Built, Choices, FittedTerms, Note, Purpose};
+use self::parts::Parts;
 use crate::error::{Result, refuse};
 use crate::kernel::Operator;
-use crate::options::{BLOCK_SOLVERS, Scope};
-use crate::precond::block_solver::{Aim, BuildContext};
-use crate::runtime::world;
+use crate::options::{BasicSolver, Family, PrecondRecipe};
 use crate::system::BlockSystem;
 
-/// Builds the inverse of a preconditioner. The scope is that of `precond`.
-///
-/// If `setup.symmetric`, it must be symmetric positive definite or refuse.
-type Build = fn(&BlockSystem, &Scope, &BuildContext) -> Result<Arc<dyn Operator>>;
-
-pub struct Family {
-    names: &'static [&'static str],
-    build: Build,
+/// What a family needs of the system, and what it allows.
+#[derive(Clone, Copy)]
+pub struct Properties {
     /// How many fields it tells apart.
     pub fields: usize,
     /// Whether it is indifferent to the order within a field and to each field's unit.
     pub rearrange: bool,
-    /// Whether it can be symmetric positive definite.
+    /// Whether it can be symmetric positive definite. If the outer method needs that, it must be so or refuse.
     pub symmetric: bool,
     /// Whether it stays the same when all constraint rows are negated.
     pub ignores_sign: bool,
 }
 
-const PAPER: Family =
-    Family { names: &[], build: whole, fields: 2, rearrange: false, symmetric: false, ignores_sign: false };
-const DOUBLE: Family = Family { fields: 3, ..PAPER };
+/// Builds the inverse of one family's preconditioner.
+type Build = fn(&mut Parts) -> Result<Arc<dyn Operator>>;
 
-static FAMILIES: &[Family] = &[
-    Family { names: &["amg", "direct"], fields: 1, rearrange: true, symmetric: true, ..PAPER },
-    Family { names: BLOCK_SOLVERS, fields: 1, symmetric: true, ..PAPER },
-    Family {
-        names: &["block_diagonal"],
-        build: block::diagonal,
-        rearrange: true,
-        symmetric: true,
-        ignores_sign: true,
-        ..PAPER
-    },
-    Family { names: &["block_triangular"], build: block::triangular, rearrange: true, ..PAPER },
-    Family { names: &["augmented"], build: augmented::build, symmetric: true, ..PAPER },
-    Family { names: &["regularized"], build: augmented::regularized, ..PAPER },
-    Family { names: &["lss"], build: augmented::lss, ..PAPER },
-    Family { names: &["phss", "ahss"], build: augmented::ahss, ..PAPER },
-    Family { names: &["gsor"], build: gsor::build, ..PAPER },
-    Family { names: &["hss", "regularized_hss", "relaxed_hss", "rehss", "gmrhss"], build: hss::build, ..PAPER },
-    Family { names: &["constraint"], build: constraint::build, ..PAPER },
-    Family { names: &["double_diagonal"], build: double::build, symmetric: true, ignores_sign: true, ..DOUBLE },
-    Family { names: &["double_splitting", "double_triangular"], build: double::build, ..DOUBLE },
-    Family { names: &["shift_splitting", "relaxed_shift_splitting"], build: double::shift_splitting, ..DOUBLE },
-];
-
-impl Family {
-    pub fn named(name: &str) -> Result<&'static Self> {
-        match FAMILIES.iter().find(|family| family.names.contains(&name)) {
-            Some(family) => Ok(family),
-            None => refuse!(Unsupported, "precond={name} cannot be used here"),
-        }
-    }
-
-    pub fn build(&self, system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
-        if let Some(field) = (1..self.fields).find(|&field| system.sizes[field] == 0) {
-            // Without constraints the block preconditioners are their (1,1) block.
-            if self.rearrange {
-                return block_solver::solver(&system.a, &scope.child("a"), setup, Aim::Rough);
-            }
-            let (name, origin) = (scope.word(""), system.row_info.origin);
-            refuse!(
-                Unsupported,
-                "precond={name} needs {} fields, but no row is in field {field} ({origin}); set the fields, or use precond=auto",
-                self.fields
-            );
-        }
-        (self.build)(system, scope, setup)
+/// The table of the families.
+fn definition(family: Family) -> (Properties, Build) {
+    const PAPER: Properties = Properties { fields: 2, rearrange: false, symmetric: false, ignores_sign: false };
+    const DOUBLE: Properties = Properties { fields: 3, ..PAPER };
+    const IN_ORDER: Properties = Properties { fields: 1, symmetric: true, ..PAPER };
+    const ANY_ORDER: Properties = Properties { rearrange: true, ..IN_ORDER };
+    match family {
+        Family::None => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::None)),
+        Family::Direct => (ANY_ORDER, |parts| parts.whole_solver(BasicSolver::Direct)),
+        Family::Jacobi => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::Jacobi)),
+        Family::Ic => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::Ic)),
+        Family::Ilu => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::Ilu)),
+        Family::Amg => (ANY_ORDER, |parts| parts.whole_solver(BasicSolver::Amg)),
+        Family::BlockDiagonal => (Properties { fields: 2, ignores_sign: true, ..ANY_ORDER }, block::diagonal),
+        Family::BlockTriangular => (Properties { rearrange: true, ..PAPER }, block::triangular),
+        Family::Augmented => (Properties { symmetric: true, ..PAPER }, augmented::augmented),
+        Family::Regularized => (PAPER, augmented::regularized),
+        Family::Lss => (PAPER, augmented::lss),
+        Family::Phss => (PAPER, augmented::phss),
+        Family::Ahss => (PAPER, augmented::ahss),
+        Family::Gsor => (PAPER, gsor::gsor),
+        Family::Hss => (PAPER, hss::hss),
+        Family::RelaxedHss => (PAPER, hss::relaxed_hss),
+        Family::Rehss => (PAPER, hss::rehss),
+        Family::RegularizedHss => (PAPER, hss::regularized_hss),
+        Family::Gmrhss => (PAPER, hss::gmrhss),
+        Family::Constraint => (PAPER, constraint::constraint),
+        Family::DoubleDiagonal => (Properties { symmetric: true, ignores_sign: true, ..DOUBLE }, double::diagonal),
+        Family::DoubleSplitting => (DOUBLE, double::splitting),
+        Family::DoubleTriangular => (DOUBLE, double::triangular),
+        Family::ShiftSplitting => (DOUBLE, double::shift_splitting),
+        Family::RelaxedShiftSplitting => (DOUBLE, double::relaxed_shift_splitting),
     }
 }
 
-fn require_entries(system: &BlockSystem, scope: &Scope) -> Result<()> {
-    if system.a.implicit.is_some() {
-        refuse!(
+pub fn properties(family: Family) -> Properties {
+    definition(family).0
+}
+
+/// Builds the inverse of a preconditioner.
+pub fn build(
+    system: &BlockSystem,
+    family: Family,
+    recipe: &PrecondRecipe,
+    context: BuildContext,
+) -> Result<Built<PrecondRecipe>> {
+    let (Properties { fields, rearrange, .. }, build_family) = definition(family);
+    let mut parts = Parts::new(system, family, recipe, context);
+    let operator = match (1..fields).find(|&field| system.sizes[field] == 0) {
+        None => build_family(&mut parts)?,
+        // Without constraints the block preconditioners are their (1,1) block.
+        Some(_) if rearrange => parts.solver_a(&system.a, Purpose::Approximate)?,
+        Some(empty) => refuse!(
             Unsupported,
-            "precond={} needs the entries of A here, and A is a callback; use precond=block_triangular",
-            scope.word("")
-        );
-    }
-    Ok(())
-}
-
-/// For a preconditioner that has no sparse Schur complement, and is therefore solved as a whole.
-fn require_one_rank(scope: &Scope) -> Result<()> {
-    if world::is_distributed() {
-        refuse!(
-            Unsupported,
-            "precond={} is factored whole here, which needs one rank; use precond=block_triangular",
-            scope.word("")
-        );
-    }
-    Ok(())
-}
-
-fn whole(system: &BlockSystem, scope: &Scope, setup: &BuildContext) -> Result<Arc<dyn Operator>> {
-    block_solver::solver(&system.a, scope, setup, Aim::Rough)
+            "precond={family} needs {fields} fields, but no row is in field {empty} ({}); set the fields, or use precond=auto",
+            system.row_info.field_origin
+        ),
+    };
+    Ok(parts.finish(operator))
 }

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
+use super::parts::Parts;
 use crate::direct;
 use crate::error::{Result, refuse};
 use crate::kernel::{Operator, Panel, Space, random};
-use crate::options::Scope;
-use crate::precond::block_solver::BuildContext;
+use crate::options::Parameter;
 use crate::runtime::world;
 use crate::sparse::Csr;
-use crate::system::BlockSystem;
 
+/// Enough for about two digits, which is all that a parameter needs.
 const POWER_STEPS: usize = 50;
 const LANCZOS_STEPS: usize = 40;
 
@@ -38,29 +38,28 @@ pub fn radius(rows: usize, times: impl Fn(&Panel) -> Result<Panel<'static>>) -> 
     Ok(size)
 }
 
-/// The parameters called `names`. Those not given follow by `rule` from the extreme eigenvalues of `Q⁻¹ B A⁻¹ Bᵀ`.
+/// These parameters. Those not given follow by `rule` from the extreme eigenvalues of `Q⁻¹ B A⁻¹ Bᵀ`.
 pub fn from_spectrum<const N: usize>(
-    (system, scope, setup): (&BlockSystem, &Scope, &BuildContext),
+    parts: &mut Parts,
     q: &Csr,
-    names: [&str; N],
+    parameters: [Parameter; N],
     rule: impl Fn(f64, f64) -> [f64; N],
 ) -> Result<[f64; N]> {
-    let mut best = [1.0; N];
-    if let Some(missing) = names.iter().find(|name| scope.real(name).is_none()) {
-        if world::is_distributed() || system.a.implicit.is_some() {
+    let (system, mut best) = (parts.system, [1.0; N]);
+    if let Some(missing) = parameters.into_iter().find(|&parameter| parts.given(parameter).is_none()) {
+        if world::is_distributed() || system.a.callback.is_some() {
             refuse!(
                 Unsupported,
-                "the default of {} needs all the entries of A on one rank; give it a value",
-                scope.key(missing)
+                "the default of precond.{missing} needs all the entries of A on one rank; give it a value"
             );
         }
-        let settings = setup.direct(&scope.child("a"));
-        let (a, q) = (direct::factor(&system.a.whole(), &settings)?, direct::factor(&Arc::new(q.clone()), &settings)?);
+        let params = parts.direct_params();
+        let (a, q) = (direct::factor(&system.a.whole(), &params)?, direct::factor(&Arc::new(q.clone()), &params)?);
         let (b, bt) = (system.product(1, 0), system.product(0, 1));
         let (least, most) = extremes(system.size(1), &|x| Ok(b.times(&a.image(&bt.times(x))?)), &q)?;
         best = rule(least, most);
     }
-    Ok(std::array::from_fn(|k| scope.real_or(names[k], || usable(best[k]))))
+    Ok(std::array::from_fn(|k| parts.parameter(parameters[k], || usable(best[k]))))
 }
 
 /// The least nonzero and the largest eigenvalue of `Q⁻¹ S`, from the Lanczos matrix of conjugate gradients.

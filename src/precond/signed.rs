@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::kernel::{Operator, Panel};
 use crate::system::BlockSystem;
 
+/// Multiplies each field of its input by a factor, and then applies `inverse`.
 struct Signed {
     inverse: Arc<dyn Operator>,
     sizes: [usize; 2],

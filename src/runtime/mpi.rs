@@ -40,6 +40,7 @@ fn explain(code: c_int) -> Error {
     }
 }
 
+/// The C side's communicator, with the buffer that its messages pass through.
 struct Channel {
     handle: *mut c_void,
     staging: Vec<u64>,
@@ -58,6 +59,7 @@ impl Channel {
     }
 }
 
+/// A duplicate of the caller's communicator.
 struct Mpi {
     channel: Mutex<Channel>,
     shape: [c_int; 3],

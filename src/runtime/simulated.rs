@@ -14,6 +14,7 @@ const MOST_POLLS: usize = 3000;
 /// The operation that a message belongs to, and its contents.
 type Message = (&'static str, Vec<u8>);
 
+/// One rank's channels to and from the others.
 struct Simulated {
     rank: usize,
     to: Vec<Sender<Message>>,

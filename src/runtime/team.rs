@@ -18,6 +18,7 @@ use super::host;
 const SPINS: usize = 300;
 const YIELDS: usize = 2000;
 
+/// One parallel loop, whose tasks are taken by whichever thread comes first.
 struct Job<'a> {
     task: &'a (dyn Fn(usize) + Sync),
     count: usize,
@@ -35,6 +36,7 @@ impl Job<'_> {
     }
 }
 
+/// Where the caller posts a job for the workers.
 #[derive(Default)]
 struct Board {
     job: AtomicPtr<Job<'static>>,
@@ -96,6 +98,7 @@ impl Board {
     }
 }
 
+/// Waits for its threads when it is dropped.
 struct Joiner(Vec<JoinHandle<()>>);
 
 impl Drop for Joiner {
@@ -104,6 +107,7 @@ impl Drop for Joiner {
     }
 }
 
+/// The worker threads of a team.
 struct Crew {
     board: Option<Arc<Board>>,
     pool: rayon::ThreadPool,

@@ -5,7 +5,6 @@ use std::io::Write;
 use crate::Matrix;
 use crate::driver::columns::{Source, Target};
 use crate::error::{Result, refuse};
-use crate::input::Snapshot;
 use crate::options::Options;
 use crate::runtime::context::Context;
 use crate::runtime::{memory, world};
@@ -20,13 +19,13 @@ pub fn open(matrix: &Matrix, text: &str) -> Result<(Options, Context)> {
         world::same("their options", options.fingerprint().into())?;
         Ok(options)
     })?;
-    if options.top().is_given("dump") {
+    if options.settings.dump.is_some() {
         matrix.require_one_rank("the option dump")?;
     }
     if matrix.rows() != matrix.cols() {
         refuse!(BadArgument, "the matrix is {} x {}, expected a square one", matrix.rows(), matrix.cols());
     }
-    let threads = options.top().count("threads").unwrap_or_else(|| default_threads(ranks.has_communicator()));
+    let threads = options.settings.threads.unwrap_or_else(|| default_threads(ranks.has_communicator()));
     Ok((options, ranks.context(threads)))
 }
 
@@ -45,19 +44,6 @@ fn default_threads(on_ranks: bool) -> usize {
 /// Writes to standard error, which may well be closed.
 pub fn say(text: &str) {
     _ = std::io::stderr().write_all(text.as_bytes());
-}
-
-/// Which state of a matrix something was built from.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Version {
-    pub values: u64,
-    pub structure: u64,
-}
-
-impl Version {
-    pub fn of(input: &Snapshot) -> Self {
-        Self { values: input.values_version, structure: input.structure_version }
-    }
 }
 
 /// A call's input and output columns. Without an input array, the output holds the input.

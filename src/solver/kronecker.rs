@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use super::{Precond, Solver, handle};
 use crate::Matrix;
-use crate::direct::{self, Direct, Ordering, Settings, SymbolicCache};
+use crate::direct::{self, Direct, DirectParams, SymbolicCache};
 use crate::driver::columns::normaliser;
-use crate::driver::residual::ResidualCheck;
+use crate::driver::{Detected, ResidualCheck};
 use crate::error::{Result, Status, refuse};
 use crate::kernel::{Operator, Panel, Scalars, Space};
 use crate::krylov::{Goal, Method, Monitor, Problem};
-use crate::options::Scope;
+use crate::options::Options;
 use crate::runtime::{guest, memory, parallel};
 use crate::sparse::{Csr, columns};
 
@@ -22,9 +22,9 @@ const RESTART: usize = 30;
 const STAGNATION: f64 = 0.99;
 
 /// `X ↦ Σ Kᵢ X Gᵢᵀ`, on `vec(X)` as a panel of one column.
-struct Sum<'a>(Vec<(Arc<Csr>, &'a Matrix)>);
+struct KroneckerSum<'a>(Vec<(Arc<Csr>, &'a Matrix)>);
 
-impl Operator for Sum<'_> {
+impl Operator for KroneckerSum<'_> {
     fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()> {
         y.clear();
         let mut product = x.like();
@@ -76,7 +76,8 @@ pub fn solve_kronecker(
     let (parsed, mut context) = guest::protect(|| handle::open(k0, options))?;
     let (n, s) = (k0.rows(), g0.rows());
     context.enter(|| {
-        let sum = Sum(terms.iter().enumerate().map(|(i, &term)| checked(i, term, s, n)).collect::<Result<_>>()?);
+        let sum =
+            KroneckerSum(terms.iter().enumerate().map(|(i, &term)| checked(i, term, s, n)).collect::<Result<_>>()?);
         let given: Vec<&[f64]> = columns::split("b", n, s, b, ldb)?.collect();
         let targets = columns::split_mut("x", n, s, x, ldx)?;
         if n * s == 0 {
@@ -88,7 +89,7 @@ pub fn solve_kronecker(
         let b = Panel::from_fn(n * s, 1, |e, _| factor * given[e / n][e % n]);
         let mut solution = b.zeros_like();
         let (mut status, steps) = match b.values::<f64>().iter().all(|b| b.is_finite()) {
-            true => iterate(&sum, (options, &parsed.top()), factor, &b, &mut solution)?,
+            true => iterate(&sum, (options, &parsed), factor, &b, &mut solution)?,
             false => (Status::NotFinite, 0),
         };
         for (target, column) in targets.zip(solution.values::<f64>().chunks(n)) {
@@ -114,7 +115,7 @@ fn checked<'a>(i: usize, (g, k): (&Matrix, &'a Matrix), s: usize, n: usize) -> R
         }
     }
     let g = g.snapshot();
-    if g.implicit.is_some() {
+    if g.callback.is_some() {
         refuse!(BadArgument, "g of term {i} is a callback matrix, expected stored entries");
     }
     Ok((g.k, k))
@@ -122,25 +123,23 @@ fn checked<'a>(i: usize, (g, k): (&Matrix, &'a Matrix), s: usize, n: usize) -> R
 
 /// `factor` is what `b` has been multiplied by.
 fn iterate(
-    sum: &Sum,
-    (options, top): (&str, &Scope),
+    sum: &KroneckerSum,
+    (options, parsed): (&str, &Options),
     factor: f64,
     b: &Panel,
     x: &mut Panel,
 ) -> Result<(Status, usize)> {
     let ((g0, k0), cache) = (&sum.0[0], SymbolicCache::default());
-    let (n, max_bytes) = (k0.rows(), top.bytes("max_memory").unwrap_or_else(memory::available));
-    let settings = Settings { ordering: Ordering::Auto, max_bytes, cache: &cache, pivoting: false, refine: false };
-    let g = direct::factor(g0, &settings)?;
+    let (n, settings) = (k0.rows(), &parsed.settings);
+    let g = direct::factor(g0, &DirectParams::new(&cache, settings.max_memory.unwrap_or_else(memory::available)))?;
     if g.nullity() > 0 {
         refuse!(BadArgument, "g of term 0 is singular, expected the regular matrix of the mean term first");
     }
-    let natural = ResidualCheck::new(k0.snapshot(), false)?.natural;
+    let natural = ResidualCheck::new(&Detected::new(k0.snapshot())?, false).natural;
     let weights = parallel::tabulate(b.rows(), |e| natural[e % n].powi(2));
     let spaces = [Space::default(), Space { global: false, weights: Some(&weights) }];
-    let (sizes, [rtol, atol]) =
-        (spaces.map(|space| space.norm(b)[0]), ["rtol", "atol"].map(|key| top.real(key).unwrap_or(0.0)));
-    let (tolerance, max_iter) = (rtol.max(factor * atol / sizes[0]), top.count("max_iter").unwrap_or(0));
+    let sizes = spaces.map(|space| space.norm(b)[0]);
+    let (tolerance, max_iter) = (settings.rtol.max(factor * settings.atol / sizes[0]), settings.max_iter);
     let measure = |x: &Panel| -> Result<(Panel<'static>, Scalars)> {
         let mut r = b.like();
         sum.residual(b, x, &mut r)?;
@@ -168,11 +167,11 @@ fn iterate(
             Some(mean) => mean,
             none => none.insert(MeanBased(&g, Precond::new(k0, options)?)),
         };
-        let restart = top.count("restart").unwrap_or(RESTART);
+        let restart = parsed.recipe.restart.unwrap_or(RESTART);
         let problem = Problem { k: sum, m, space: spaces[1], restart, left: false, preconditioned_norm: false };
         let goal = Goal::Reduction((0.5 * tolerance / relative[0].max(relative[1])).into());
         let (mut monitor, mut next) = (Monitor::new(goal, max_iter - steps, None), b.like());
-        Method::named("fgmres")?.run(&problem, r, &mut next, &mut monitor)?;
+        Method::Fgmres.run(&problem, r, &mut next, &mut monitor)?;
         next.add_scaled(1.0, x);
         let before = relative[1];
         (steps, (r, relative)) = (steps + monitor.steps, measure(&next)?);

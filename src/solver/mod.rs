@@ -1,45 +1,31 @@
-//! The solver handle. Below it: choosing for `auto`, packing the columns, running, verifying and reporting.
+//! The solver and preconditioner handles, and the report. A solve goes from here to `state.rs`, and on to `driver/`.
 
+mod findings;
 mod handle;
 mod inspection;
 mod kronecker;
 mod precond;
 mod report;
+mod state;
 
-use std::sync::Arc;
-use std::time::Instant;
-
-use self::handle::{Arrays, Version, say};
+use self::handle::Arrays;
 pub use self::inspection::Inspection;
 pub use self::kronecker::solve_kronecker;
 pub use self::precond::Precond;
-pub use self::report::{Column, Report};
+pub use self::report::Report;
+#[cfg(test)]
+pub use self::report::RunRecord;
+use self::state::SolverState;
 use crate::Matrix;
-use crate::driver::batch::{self, Criteria};
-use crate::driver::{Driver, prepared};
+use crate::driver::check_recipe;
 use crate::error::{Result, Status, refuse};
-use crate::input::{Snapshot, dump};
-use crate::kernel::simd;
-use crate::options::Options;
-use crate::runtime::context::{self, Context};
-use crate::runtime::{Ranks, guest, memory, parallel, world};
-
-type Monitor = Box<dyn FnMut(usize, f64) -> Result<()> + Send>;
+use crate::runtime::context::Context;
+use crate::runtime::{Ranks, guest, world};
 
 /// Solves `K X = B` for any number of right-hand sides, and keeps its set-up from one solve to the next.
 pub struct Solver {
-    state: State,
+    state: SolverState,
     context: Context,
-}
-
-struct State {
-    matrix: Matrix,
-    options: Options,
-    precond: Option<Precond>,
-    monitor: Option<Monitor>,
-    /// For K and for its transpose, each with the state of the matrix that it has seen.
-    drivers: [Option<(Driver, Version)>; 2],
-    report: Report,
 }
 
 impl Solver {
@@ -47,12 +33,8 @@ impl Solver {
     pub fn new(matrix: &Matrix, options: &str) -> Result<Self> {
         guest::protect(|| {
             let (options, context) = handle::open(matrix, options)?;
-            prepared::check(&options.top())?;
-            let (matrix, drivers) = (matrix.clone(), [None, None]);
-            Ok(Self {
-                state: State { matrix, options, precond: None, monitor: None, drivers, report: Report::default() },
-                context,
-            })
+            check_recipe(&options.recipe, options.settings.side)?;
+            Ok(Self { state: SolverState::new(matrix.clone(), options), context })
         })
     }
 
@@ -139,11 +121,8 @@ impl Solver {
 
     /// What detection finds in the matrix, without solving.
     pub fn inspect(&mut self) -> Result<Inspection> {
-        let State { matrix, options, .. } = &self.state;
-        self.context.enter(|| {
-            memory::expect_rows(matrix.rows());
-            Inspection::new(matrix.snapshot(), options.top().count("components"))
-        })
+        let SolverState { matrix, options, .. } = &self.state;
+        self.context.enter(|| Inspection::new(matrix.snapshot(), options.recipe.components))
     }
 
     fn run(
@@ -155,117 +134,5 @@ impl Solver {
     ) -> Result<Status> {
         let arrays = Arrays { input, output, rows: self.rows(), count };
         self.context.enter(|| self.state.solve(transposed, arrays))
-    }
-}
-
-/// The transposed system, unless it is the same.
-fn transpose(input: &Snapshot) -> Result<Option<Snapshot>> {
-    if input.implicit.as_ref().is_some_and(|implicit| !implicit.symmetric) {
-        refuse!(Unsupported, "a transposed solve needs the entries of the matrix, or a callback that is symmetric");
-    }
-    let flip = |matrix: &Option<Arc<crate::sparse::Csr>>| matrix.as_ref().map(|matrix| Arc::new(matrix.transpose()));
-    let (k, old) = (input.k.transpose(), &input.k);
-    let same = world::all((&k.ptr, &k.idx, &k.val, k.ghost_ids()) == (&old.ptr, &old.idx, &old.val, old.ghost_ids()));
-    Ok((!same).then(|| Snapshot {
-        k: Arc::new(k),
-        schur: flip(&input.schur),
-        q: flip(&input.q),
-        g: flip(&input.g),
-        ..input.clone()
-    }))
-}
-
-impl State {
-    /// Brings an engine up to date, and returns its number.
-    fn prepare(&mut self, transposed: bool, nrhs: usize) -> Result<usize> {
-        memory::expect_rows(self.matrix.rows());
-        let (mut input, mut side) = (self.matrix.snapshot(), usize::from(transposed));
-        let version = Version::of(&input);
-        let seen = |side: usize| self.drivers[side].as_ref().map(|driver| driver.1);
-        if transposed && world::any(seen(1) != Some(version)) {
-            (input, side) = transpose(&input)?.map_or((input, 0), |transposed| (transposed, 1));
-        }
-        let restructured = world::any(seen(side).is_none_or(|seen| seen.structure != version.structure));
-        let changed = world::any(seen(side) != Some(version));
-        let foreign = self.precond.as_ref().map(Precond::current).transpose()?;
-        // An engine that fails on the way is dropped, so the next call starts afresh.
-        let (mut driver, changed) = match self.drivers[side].take().filter(|_| !restructured) {
-            Some((driver, _)) => (driver, changed.then_some(input)),
-            None => (Driver::new(input, &self.options)?, None),
-        };
-        driver.prepare(changed, foreign, nrhs)?;
-        self.drivers[side] = Some((driver, version));
-        Ok(side)
-    }
-
-    fn solve(&mut self, transposed: bool, mut arrays: Arrays) -> Result<Status> {
-        arrays.check(["b", "x"])?;
-        world::same("whether the solve is transposed", transposed.into())?;
-        self.report = Report::default();
-        if arrays.count == 0 {
-            return Ok(Status::Ok);
-        }
-        let folder = self.options.top().word("dump");
-        if !folder.is_empty() {
-            let (b, ldb) = arrays.input.unwrap_or((arrays.output.0, arrays.output.1));
-            let input = self.matrix.snapshot();
-            let flipped = if transposed { transpose(&input)? } else { None };
-            dump::dump(folder.as_ref(), &flipped.unwrap_or(input), arrays.count, b, ldb)?;
-        }
-        let side = self.prepare(transposed, arrays.count)?;
-        let (driver, _) = self.drivers[side].as_mut().expect("just prepared");
-        let (start, setup_before, inner_before) = (Instant::now(), driver.setup_seconds, context::count_inner_steps(0));
-        let (criteria, verbose) =
-            (Criteria::read(&self.options.top()), self.options.top().count("verbose").filter(|_| world::rank() == 0));
-        let (mut columns, mut history) = (memory::with_capacity(arrays.count), memory::with_capacity::<f64>(1024));
-        let monitored = world::any(self.monitor.is_some());
-        let mut watcher = |step: usize, residual: f64| {
-            match history.get_mut(step) {
-                Some(worst) => *worst = worst.max(residual),
-                None => memory::push(&mut history, residual),
-            }
-            if verbose == Some(2) {
-                say(&format!("saddle: step {step:4}  residual {residual:.3e}\n"));
-            }
-            let state = self.monitor.as_mut().map_or(Ok(()), |monitor| guest::in_host(|| monitor(step, residual)));
-            if monitored { world::agree(state) } else { state }
-        };
-        let mut stopped = false;
-        while columns.len() < arrays.count {
-            let mut refuse_to_start = |_, _| Err(crate::Error::stop());
-            arrays.batch(columns.len(), driver.prepared().batch, |b, x| {
-                let watcher: batch::Watcher = if stopped { &mut refuse_to_start } else { &mut watcher };
-                stopped = batch::solve(driver, criteria, b, x, watcher, &mut columns)?;
-                Ok(())
-            })?;
-            if !driver.is_ready() {
-                return Err(crate::Error::stop());
-            }
-        }
-
-        let prepared = driver.prepared();
-        let top = prepared.options.top();
-        let _ =
-            (Criteria::read(&top), ["threads", "verbose", "max_memory", "dump", "refresh"].map(|key| top.word(key)));
-        let mut notes = inspection::describe(&prepared.system, &prepared.null);
-        notes.extend(Some(("auto".to_owned(), driver.reason().to_owned())).filter(|note| !note.1.is_empty()));
-        notes.extend(self.precond.iter().map(|_| ("precond".into(), "the caller's".into())));
-        notes.extend(prepared.options.notes());
-        let (threads, ranks, precision) = (parallel::threads(), world::size(), prepared.precision.name());
-        notes.push((
-            "ran on".into(),
-            format!("ranks {ranks}, threads {threads}, {}, Krylov vectors in {precision} precision", simd::name()),
-        ));
-        let (options, unused) = (prepared.options.in_effect(), prepared.options.unused());
-        notes.extend(driver.events.drain(..).map(|event| ("event".to_owned(), event)));
-        let setup_seconds = std::mem::take(&mut driver.setup_seconds);
-        let solve_seconds = start.elapsed().as_secs_f64() - (setup_seconds - setup_before);
-        let (inner_iterations, base) = (context::count_inner_steps(0) - inner_before, driver.check.snapshot.base);
-        self.report =
-            Report { columns, history, inner_iterations, setup_seconds, solve_seconds, options, unused, notes, base };
-        if verbose > Some(0) {
-            say(&self.report.to_string());
-        }
-        Ok(self.report.status())
     }
 }

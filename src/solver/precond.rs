@@ -3,21 +3,17 @@
 use std::cell::Cell;
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
-use super::handle::{self, Arrays, Version};
+use super::handle::{self, Arrays};
 use crate::Matrix;
-use crate::direct::SymbolicCache;
 use crate::driver::columns::normaliser;
-use crate::driver::plan;
-use crate::driver::prepared::{self, Means};
-use crate::driver::residual::ResidualCheck;
+use crate::driver::{Detected, Task};
 use crate::error::{Result, refuse};
-use crate::input::{CallbackOperator, Snapshot};
+use crate::input::{CallbackOperator, Version};
 use crate::kernel::{Operator, Panel, Precision, Scalars, in_precision};
-use crate::options::Options;
-use crate::precond::Family;
+use crate::options::{Family, Refresh};
 use crate::runtime::context::Context;
-use crate::runtime::{Ranks, guest, memory};
-use crate::system::{BlockSystem, FieldOrdering, OrderingRules};
+use crate::runtime::{Ranks, guest, memory, world};
+use crate::system::{BlockSystem, OrderingRules};
 
 /// A preconditioner on its own: to apply in the caller's iteration, or to share among solvers.
 ///
@@ -28,20 +24,22 @@ pub struct Precond {
     rows: usize,
     /// Those of its matrix. A callback has none.
     ranks: Option<Ranks>,
-    state: Arc<Mutex<State>>,
+    state: Arc<Mutex<Shared>>,
     context: Arc<Mutex<Context>>,
 }
 
-struct State {
+/// What the clones of a handle share.
+struct Shared {
     operator: Arc<dyn Operator>,
-    recipe: Option<Recipe>,
+    /// None for a callback.
+    provenance: Option<Provenance>,
 }
 
-struct Recipe {
+/// What a preconditioner is built from, and built again when the matrix has changed.
+struct Provenance {
     matrix: Matrix,
-    options: Options,
-    cache: SymbolicCache,
-    version: Version,
+    task: Task,
+    built_for: Version,
 }
 
 /// A preconditioner of the working system, in the caller's numbering.
@@ -58,25 +56,19 @@ impl Operator for Translated {
     }
 }
 
-fn build(input: Snapshot, options: &Options, cache: &SymbolicCache) -> Result<Arc<dyn Operator>> {
-    memory::expect_rows(input.k.rows());
-    let check = ResidualCheck::new(input, false)?;
-    let max_bytes = options.top().bytes("max_memory").unwrap_or_else(memory::available);
-    let means = Means { check: &check, cache, foreign: None, nrhs: 1, max_bytes };
-    let options = options.with_choices(&plan::plans(&options.top(), means)?[0].options)?;
-    let top = options.top();
+fn build(task: &Task) -> Result<Arc<dyn Operator>> {
+    let recipe = task.options.recipe.over(&task.candidates()?[0].recipe);
+    let family = recipe.precond.family.expect("the caller or auto names a preconditioner");
+    let rules = task.rules(family, &recipe, false);
     // The caller's iteration sees every row, so none can be taken out.
-    let request = prepared::request(&top, Family::named(&top.word("precond"))?, false);
-    let request = OrderingRules {
+    let system = task.matrix.system(OrderingRules {
         drop_identities: false,
         drop_penalties: false,
-        rearrange: request.rearrange && top.word("precond") != "direct",
-        ..request
-    };
-    let ordering = Arc::new(FieldOrdering::new(&check.snapshot, &check.row_info, request));
-    let system = BlockSystem::new(check.snapshot.clone(), check.row_info.clone(), ordering)?;
-    let (operator, _) = prepared::build(&system, &top, means, false)?;
-    Ok(Arc::new(Translated(system, operator)))
+        rearrange: rules.rearrange && family != Family::Direct,
+        ..rules
+    })?;
+    let built = task.build(&system, family, &recipe, false)?;
+    Ok(Arc::new(Translated(system, built.operator)))
 }
 
 fn exclusive<T>(mutex: &Mutex<T>) -> Result<MutexGuard<'_, T>> {
@@ -92,11 +84,12 @@ thread_local! {
     static HELD: Cell<usize> = const { Cell::new(0) };
 }
 
-struct Hold<'a>(MutexGuard<'a, State>);
+/// The lock on a preconditioner, counted in [`HELD`].
+struct Hold<'a>(MutexGuard<'a, Shared>);
 
 impl<'a> Hold<'a> {
     /// Solvers on several threads may share a preconditioner, so they wait for a rebuild instead of being refused.
-    fn new(state: &'a Mutex<State>) -> Result<Self> {
+    fn new(state: &'a Mutex<Shared>) -> Result<Self> {
         let guard = match HELD.get() {
             0 => state.lock().unwrap_or_else(std::sync::PoisonError::into_inner),
             _ => exclusive(state)?,
@@ -113,8 +106,8 @@ impl Drop for Hold<'_> {
 }
 
 impl Precond {
-    fn with(rows: usize, state: State, context: Context) -> Self {
-        let ranks = state.recipe.as_ref().map(|recipe| recipe.matrix.ranks().clone());
+    fn with(rows: usize, state: Shared, context: Context) -> Self {
+        let ranks = state.provenance.as_ref().map(|provenance| provenance.matrix.ranks().clone());
         Self { rows, ranks, state: Arc::new(Mutex::new(state)), context: Arc::new(Mutex::new(context)) }
     }
 
@@ -122,9 +115,10 @@ impl Precond {
     pub fn new(matrix: &Matrix, options: &str) -> Result<Self> {
         let (options, mut context) = guest::protect(|| handle::open(matrix, options))?;
         let state = context.enter(|| {
-            let (input, cache) = (matrix.snapshot(), SymbolicCache::default());
-            let (version, operator) = (Version::of(&input), build(input, &options, &cache)?);
-            Ok(State { operator, recipe: Some(Recipe { matrix: matrix.clone(), options, cache, version }) })
+            let mut task = Task::new(matrix.snapshot(), &options)?;
+            task.nrhs = 1;
+            let (operator, built_for) = (build(&task)?, task.matrix.snapshot.version);
+            Ok(Shared { operator, provenance: Some(Provenance { matrix: matrix.clone(), task, built_for }) })
         })?;
         Ok(Self::with(matrix.rows(), state, context))
     }
@@ -137,7 +131,7 @@ impl Precond {
     ) -> Self {
         Self::with(
             rows,
-            State { operator: Arc::new(CallbackOperator::new(Arc::new(apply))), recipe: None },
+            Shared { operator: Arc::new(CallbackOperator::new(Arc::new(apply))), provenance: None },
             Context::new(1, None),
         )
     }
@@ -159,11 +153,12 @@ impl Precond {
     /// The operator for the matrix as it is now. Call it inside a context.
     pub(super) fn current(&self) -> Result<Arc<dyn Operator>> {
         let mut hold = Hold::new(&self.state)?;
-        let State { operator, recipe } = &mut *hold.0;
-        if let Some(Recipe { matrix, options, cache, version }) = recipe {
-            let input = matrix.snapshot();
-            if crate::runtime::world::any(Version::of(&input) != *version) && options.top().word("refresh") != "never" {
-                (*version, *operator) = (Version::of(&input), build(input, options, cache)?);
+        let Shared { operator, provenance } = &mut *hold.0;
+        if let Some(Provenance { matrix, task, built_for }) = provenance {
+            let snapshot = matrix.snapshot();
+            if world::any(snapshot.version != *built_for) && task.options.settings.refresh != Refresh::Never {
+                task.matrix = Detected::new(snapshot)?;
+                (*operator, *built_for) = (build(task)?, task.matrix.snapshot.version);
             }
         }
         Ok(operator.clone())

@@ -2,40 +2,47 @@
 
 use std::fmt::{self, Display, Write};
 
+use super::findings::{Findings, Line, write_lines};
+use crate::driver::{Column, Event};
 use crate::error::Status;
+use crate::kernel::Precision;
+use crate::precond::Note;
 
-/// The outcome for one right-hand side.
-#[derive(Clone, Copy, Debug)]
-pub struct Column {
-    status: Status,
-    iterations: usize,
-    residual: f64,
-    /// The relative residual of the equilibrated system, which explains a failure that the plain one does not.
-    equilibrated: f64,
+/// What a solve ran, and on what.
+#[derive(Clone, Debug)]
+pub struct RunRecord {
+    pub findings: Findings,
+    /// Why `auto` chose the recipe; empty if the caller did.
+    pub reason: &'static str,
+    pub has_own_precond: bool,
+    pub notes: Vec<Note>,
+    pub events: Vec<Event>,
+    pub options: String,
+    /// The keys that had no effect.
+    pub unused: Vec<String>,
+    pub ranks: usize,
+    pub threads: usize,
+    pub instructions: &'static str,
+    /// Of the Krylov vectors.
+    pub precision: Precision,
 }
 
-impl Column {
-    pub(crate) fn new(status: Status, iterations: usize, residual: f64) -> Self {
-        Self { status, iterations, residual, equilibrated: residual }
-    }
-
-    pub(crate) fn with_equilibrated(self, equilibrated: f64) -> Self {
-        Self { equilibrated, ..self }
-    }
-
-    /// Whether it converged, and if not, why.
-    pub fn status(&self) -> Status {
-        self.status
-    }
-
-    /// The steps of the outer method that it took part in.
-    pub fn iterations(&self) -> usize {
-        self.iterations
-    }
-
-    /// ‖b − Kx‖ / ‖b‖, recomputed. For [`Status::Inconsistent`] this is the size of the defect.
-    pub fn residual(&self) -> f64 {
-        self.residual
+impl RunRecord {
+    fn lines(&self) -> Vec<Line> {
+        let mut lines = self.findings.lines();
+        if !self.reason.is_empty() {
+            lines.push(("auto".into(), self.reason.into()));
+        }
+        if self.has_own_precond {
+            lines.push(("precond".into(), "the caller's".into()));
+        }
+        lines.extend(self.notes.iter().map(|note| (note.key.clone(), note.remark.to_string())));
+        let Self { ranks, threads, instructions, precision, .. } = self;
+        let machine =
+            format!("ranks {ranks}, threads {threads}, {instructions}, Krylov vectors in {precision} precision");
+        lines.push(("ran on".into(), machine));
+        lines.extend(self.events.iter().map(|event| ("event".into(), event.to_string())));
+        lines
     }
 }
 
@@ -47,15 +54,21 @@ pub struct Report {
     pub(super) inner_iterations: usize,
     pub(super) setup_seconds: f64,
     pub(super) solve_seconds: f64,
-    pub(super) options: String,
-    pub(super) unused: Vec<String>,
-    /// Lines on the matrix, the choices and what became of them, each under a heading.
-    pub(super) notes: Vec<(String, String)>,
+    /// None before the first solve, and after one of no columns.
+    pub(crate) run: Option<RunRecord>,
     /// The number of the first column, in the caller's counting.
     pub(super) base: usize,
 }
 
 impl Report {
+    fn lines(&self) -> Vec<Line> {
+        self.run.as_ref().map_or_else(Vec::new, RunRecord::lines)
+    }
+
+    fn unused(&self) -> &[String] {
+        self.run.as_ref().map_or(&[], |run| &run.unused)
+    }
+
     fn failures(&self) -> impl Iterator<Item = (usize, &Column)> {
         (self.base..).zip(&self.columns).filter(|(_, column)| column.status != Status::Ok)
     }
@@ -97,7 +110,7 @@ impl Report {
 
     /// Options that select what ran, with the choices of `auto` filled in.
     pub fn options(&self) -> &str {
-        &self.options
+        self.run.as_ref().map_or("", |run| &run.options)
     }
 
     /// Says why the status is not [`Status::Ok`]; empty if it is.
@@ -150,9 +163,9 @@ impl Report {
             ("inner_iterations", self.inner_iterations.to_string()),
             ("setup_seconds", number(self.setup_seconds)),
             ("solve_seconds", number(self.solve_seconds)),
-            ("options", quoted(&self.options)),
-            ("unused_options", list(self.unused.iter().map(|key| quoted(key)).collect())),
-            ("notes", list(self.notes.iter().map(note).collect())),
+            ("options", quoted(self.options())),
+            ("unused_options", list(self.unused().iter().map(|key| quoted(key)).collect())),
+            ("notes", list(self.lines().iter().map(note).collect())),
             ("columns", list(self.columns.iter().map(column).collect())),
             ("history", list(self.history.iter().map(|&value| number(value)).collect())),
         ];
@@ -171,15 +184,6 @@ fn quoted(text: &str) -> String {
     json + "\""
 }
 
-/// Writes lines under their headings, each heading once.
-pub(super) fn write_notes(f: &mut fmt::Formatter<'_>, notes: &[(String, String)]) -> fmt::Result {
-    let width = notes.iter().map(|note| note.0.len()).max().unwrap_or(0);
-    for (k, (part, text)) in notes.iter().enumerate() {
-        writeln!(f, "{:width$}  {text}", if k > 0 && notes[k - 1].0 == *part { "" } else { part })?;
-    }
-    Ok(())
-}
-
 impl Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let worst = self.columns.iter().map(Column::residual).fold(0.0, f64::max);
@@ -189,13 +193,15 @@ impl Display for Report {
             _ => self.message(),
         };
         let mut lines = vec![("result".to_owned(), outcome)];
-        lines.extend(
-            (self.inner_iterations > 0).then(|| ("result".into(), format!("inner steps {}", self.inner_iterations))),
-        );
+        if self.inner_iterations > 0 {
+            lines.push(("result".into(), format!("inner steps {}", self.inner_iterations)));
+        }
         lines.push(("time".into(), format!("set-up {:.3} s, solve {:.3} s", self.setup_seconds, self.solve_seconds)));
-        lines.extend(self.notes.iter().cloned());
-        lines.push(("options".into(), self.options.clone()));
-        lines.extend((!self.unused.is_empty()).then(|| ("unused".into(), self.unused.join(" "))));
-        write_notes(f, &lines)
+        lines.extend(self.lines());
+        lines.push(("options".into(), self.options().into()));
+        if !self.unused().is_empty() {
+            lines.push(("unused".into(), self.unused().join(" ")));
+        }
+        write_lines(f, &lines)
     }
 }

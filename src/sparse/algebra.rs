@@ -1,4 +1,4 @@
-//! Transposes, sums, products and submatrices, threaded and across ranks.
+//! Transposes, sums, products and submatrices, threaded and across ranks. On a matrix with a halo they are collective.
 
 use super::csr::{Csr, NONE, RowSink, sort_row};
 use crate::runtime::{memory, parallel, world};
@@ -189,11 +189,12 @@ impl Csr {
         parallel::tabulate(self.rows(), |i| self.row(i).map(|(j, value)| value * x[j]).sum())
     }
 
-    /// Whether every rank's part is free of entries.
-    pub fn is_empty(&self) -> bool {
+    /// Whether every rank's part is free of entries. Collective.
+    pub fn is_empty_on_all_ranks(&self) -> bool {
         world::all(self.nnz() == 0)
     }
 
+    /// Collective.
     pub fn is_diagonal(&self) -> bool {
         world::all(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| j == i || value == 0.0)))
     }

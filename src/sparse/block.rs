@@ -1,4 +1,4 @@
-//! One square block, with what an inner solver may want to know of it.
+//! One square block, with what an inner solver may want to know of it. Its measures are collective.
 
 use std::sync::{Arc, OnceLock};
 
@@ -19,10 +19,10 @@ pub struct Block {
     pub node_size: usize,
     /// Vectors of low energy, given by the caller.
     pub near_null: Arc<Vec<Vec<f64>>>,
-    /// The matrix is itself a rough stand-in, so a close approximation of its inverse would be wasted.
-    pub rough: bool,
+    /// The matrix is itself only a stand-in, so a close approximation of its inverse would be wasted.
+    pub is_stand_in: bool,
     /// The block itself, where it is a callback. `matrix` is then only a stand-in, and may be empty.
-    pub implicit: Option<Arc<dyn Operator>>,
+    pub callback: Option<Arc<dyn Operator>>,
     whole: OnceLock<Arc<Csr>>,
     symmetric: OnceLock<bool>,
 }
@@ -36,7 +36,7 @@ impl Block {
     pub fn with_matrix(&self, matrix: Csr) -> Self {
         Self {
             matrix: matrix.into(),
-            implicit: None,
+            callback: None,
             whole: OnceLock::new(),
             symmetric: OnceLock::new(),
             ..self.clone()
@@ -51,7 +51,7 @@ impl Block {
     /// Adds a callback, which the caller says is `symmetric` or not. `stand_in` takes the place of the stored entries.
     pub fn set_callback(&mut self, operator: Arc<dyn Operator>, symmetric: bool, stand_in: Csr) {
         self.symmetric = OnceLock::from(symmetric && self.is_symmetric());
-        (self.implicit, self.matrix) = (Some(operator), Arc::new(stand_in));
+        (self.callback, self.matrix) = (Some(operator), Arc::new(stand_in));
     }
 
     pub fn rows(&self) -> usize {
@@ -80,7 +80,7 @@ impl Block {
     }
 
     pub fn operator(&self) -> Arc<dyn Operator> {
-        self.implicit.clone().unwrap_or_else(|| Arc::new(self.stored_operator()))
+        self.callback.clone().unwrap_or_else(|| Arc::new(self.stored_operator()))
     }
 
     /// Whether xᵀA y = yᵀA x for two random vectors, on the scale of the diagonal.

@@ -181,6 +181,11 @@ impl Csr {
         parallel::tabulate(self.rows(), |i| self.get(i, i))
     }
 
+    /// `|aᵢᵢ|`, which measures a row.
+    pub fn absolute_diagonal(&self) -> Vec<f64> {
+        parallel::tabulate(self.rows(), |i| self.get(i, i).abs())
+    }
+
     pub fn bytes(&self) -> usize {
         12 * self.nnz() + 8 * self.rows()
     }

@@ -32,6 +32,11 @@ impl Csr {
         self.halo.as_ref().map_or(&[], |halo| &halo.ghosts)
     }
 
+    /// Whether this rank's rows have entries in the same places as those of `other`.
+    pub fn has_pattern_of(&self, other: &Self) -> bool {
+        self.ptr == other.ptr && self.idx == other.idx && self.ghost_ids() == other.ghost_ids()
+    }
+
     /// The global number of the first owned column. Collective.
     pub fn first_id(&self) -> u64 {
         self.halo.as_ref().map_or_else(|| world::offsets(self.cols)[world::rank()], |halo| halo.first)

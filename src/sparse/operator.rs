@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::packed::Arrays;
+use super::packed::PackedArrays;
 use super::{Csr, Halo, Packed};
 use crate::error::Result;
 use crate::kernel::rows::{self, Base};
@@ -30,11 +30,13 @@ fn interior<M: Compressed>(matrix: M, cols: usize, rim: &Option<Rim>) -> Checked
     if rim.is_some() { Checked::up_to(matrix, cols) } else { Checked::new(matrix) }
 }
 
+/// The entries in owned columns, in either precision.
 enum Values {
-    Single(Checked<Arrays<f32>>),
+    Single(Checked<PackedArrays<f32>>),
     Double(Checked<Arc<Csr>>),
 }
 
+/// Multiplies panels by a matrix. Collective if that has a halo.
 pub struct SparseOperator {
     values: Values,
     rim: Option<Rim>,

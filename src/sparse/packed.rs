@@ -14,9 +14,10 @@ impl Compressed for Arc<Csr> {
     }
 }
 
-pub(super) struct Arrays<T>(Vec<usize>, Vec<u32>, Vec<T>);
+/// Pointers, columns and values.
+pub(super) struct PackedArrays<T>(Vec<usize>, Vec<u32>, Vec<T>);
 
-impl<T> Compressed for Arrays<T> {
+impl<T> Compressed for PackedArrays<T> {
     type Value = T;
 
     fn arrays(&self) -> (&[usize], &[u32], &[T]) {
@@ -24,7 +25,7 @@ impl<T> Compressed for Arrays<T> {
     }
 }
 
-impl<T: Real> From<Csr> for Arrays<T> {
+impl<T: Real> From<Csr> for PackedArrays<T> {
     fn from(matrix: Csr) -> Self {
         let val = match T::PRECISION {
             Precision::Single => rounded(&matrix.val),
@@ -34,7 +35,8 @@ impl<T: Real> From<Csr> for Arrays<T> {
     }
 }
 
-pub struct Packed<T>(Checked<Arrays<T>>);
+/// A matrix in precision `T`, checked for the kernels.
+pub struct Packed<T>(Checked<PackedArrays<T>>);
 
 impl<T: Real> Packed<T> {
     pub fn new(matrix: Csr) -> Self {
@@ -44,19 +46,19 @@ impl<T: Real> Packed<T> {
     /// The entries of `matrix` for which `keep(row, column, value)` holds.
     pub fn filtered(matrix: &Csr, keep: impl Fn(usize, usize, f64) -> bool + Sync) -> Self {
         let (ptr, idx, val) = matrix.sift(matrix.rows(), |i| i, |i, j, value| (j as u32, keep(i, j, value)));
-        Self(Checked::new(Arrays(ptr, idx, val)))
+        Self(Checked::new(PackedArrays(ptr, idx, val)))
     }
 
     /// The ghost entries of the rows `source(0..rows)`, with the first ghost as column 0.
     pub fn ghosts(matrix: &Csr, rows: usize, source: impl Fn(usize) -> usize + Sync) -> Self {
         let (ptr, idx, val) =
             matrix.sift(rows, source, |_, j, _| (j.wrapping_sub(matrix.cols) as u32, j >= matrix.cols));
-        Self(Checked::new(Arrays(ptr, idx, val)))
+        Self(Checked::new(PackedArrays(ptr, idx, val)))
     }
 
     /// Of a square matrix.
     pub fn transpose(&self) -> Self {
-        let Arrays(ptr, idx, val) = self.0.matrix();
+        let PackedArrays(ptr, idx, val) = self.0.matrix();
         let val = memory::collect(val.iter().map(|value| value.to_f64()));
         Self::new(Csr::new(ptr.len() - 1, memory::copied(ptr), memory::copied(idx), val).transpose())
     }

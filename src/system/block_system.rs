@@ -1,23 +1,21 @@
 //! The system that the iteration sees, as blocks with their signs taken out.
 //!
-//! With ε = `signs[1]`, two fields make `[A Bᵀ; εB −εC]`, and [`System::block`] returns A, Bᵀ, B and −C. A third field
+//! With ε = `signs[1]`, two fields make `[A Bᵀ; εB −εC]`, and [`BlockSystem::block`] returns A, Bᵀ, B and −C. A third field
 //! adds a row with the sign `signs[2]`. So a preconditioner is written once, for the symmetric form. "Bᵀ" is the
 //! caller's (1,2) block, whether or not that is the transpose of B.
 
 use std::sync::{Arc, OnceLock};
 
 use super::FieldOrdering;
-use crate::detect::Components;
-use crate::detect::RowInfo;
+use crate::detect::{Components, RowInfo};
 use crate::error::{Result, refuse};
-use crate::input::CallbackMatrix;
-use crate::input::{CallbackOperator, Snapshot};
+use crate::input::{Attachment, CallbackMatrix, CallbackOperator, Snapshot};
 use crate::kernel::rows::Base;
 use crate::kernel::{Operator, Panel};
 use crate::runtime::{memory, parallel, world};
-use crate::sparse::Block;
-use crate::sparse::{Csr, NONE, SparseOperator, positions};
+use crate::sparse::{Block, Csr, NONE, SparseOperator, positions};
 
+/// The blocks of the permuted and scaled matrix. Its functions are collective, but for those that give sizes and views.
 pub struct BlockSystem {
     pub snapshot: Snapshot,
     pub row_info: Arc<RowInfo>,
@@ -36,12 +34,12 @@ pub struct BlockSystem {
 
 impl BlockSystem {
     pub fn new(snapshot: Snapshot, row_info: Arc<RowInfo>, ordering: Arc<FieldOrdering>) -> Result<Self> {
-        let (k, request) = (&snapshot.k, ordering.request);
+        let (k, rules) = (&snapshot.k, ordering.rules);
         let sizes = [0, 1, 2].map(|field| world::count(ordering.members(field).len()));
         let mut row_factors = parallel::tabulate(ordering.order.len(), |unknown| {
             let (i, field) = (ordering.order[unknown] as usize, ordering.field_of(unknown));
             let sign = if row_info.roles[i].is_prescribed() { row_info.diagonal[i].signum() } else { row_info.sign };
-            ordering.units[field] * if request.negate && snapshot.implicit.is_none() { sign } else { 1.0 }
+            ordering.units[field] * if rules.negate && snapshot.callback.is_none() { sign } else { 1.0 }
         });
         let extract = |rows: &[u32], columns: &[u32], unit: f64| {
             let factor = |i: usize| unit * row_factors[ordering.position[rows[i] as usize] as usize];
@@ -52,7 +50,7 @@ impl BlockSystem {
                 part.rows_scaled(&parallel::tabulate(rows.len(), factor))
             }
         };
-        let untouched = request.fields == 1
+        let untouched = rules.fields == 1
             && ordering.components.count == 1
             && ordering.is_identity()
             && world::all(row_factors.iter().all(|&f| f == 1.0));
@@ -61,21 +59,24 @@ impl BlockSystem {
 
         let mut parts: [[Option<Csr>; 3]; 3] = Default::default();
         for (f, g) in pairs().filter(|&(f, g)| f + g > 0 && sizes[f] > 0 && sizes[g] > 0) {
-            parts[f][g] = Some(extract(ordering.members(f), ordering.members(g), ordering.column_units[g]))
-                .filter(|part| !part.is_empty());
+            let part = extract(ordering.members(f), ordering.members(g), ordering.column_units[g]);
+            if !part.is_empty_on_all_ranks() {
+                parts[f][g] = Some(part);
+            }
         }
         let mut signs = [1.0; 3];
         for f in (1..3).filter(|&f| sizes[f] > 0) {
             let rows = row_signs(&parts, f, ordering.members(f).len());
             let majority = if world::sum(rows.iter().sum()) < 0.0 { -1.0 } else { 1.0 };
             let rows = memory::collect(rows.iter().map(|&sign| if sign == 0.0 { majority } else { sign }));
-            signs[f] = if request.symmetrise { 1.0 } else { majority };
-            row_factors[ordering.starts[f]..]
-                .iter_mut()
-                .zip(&rows)
-                .for_each(|(factor, sign)| *factor *= sign * signs[f]);
+            signs[f] = if rules.symmetrise { 1.0 } else { majority };
+            for (factor, sign) in row_factors[ordering.starts[f]..].iter_mut().zip(&rows) {
+                *factor *= sign * signs[f];
+            }
             if rows.contains(&-1.0) {
-                parts[f].iter_mut().for_each(|part| *part = part.take().map(|part| part.rows_scaled(&rows)));
+                for part in &mut parts[f] {
+                    *part = part.take().map(|part| part.rows_scaled(&rows));
+                }
             }
         }
         let blocks = parts.map(|row| row.map(|part| part.map(Arc::new)));
@@ -94,12 +95,12 @@ impl BlockSystem {
             sizes,
             symmetric: OnceLock::new(),
         };
-        if let Some(implicit) = system.snapshot.implicit.clone() {
-            let callback = CallbackOperator::new(implicit.multiply);
-            let operator = CallbackMatrix { order: implicit.order, callback, rest: system.product(0, 0) };
-            let stand_in = if request.fields > 1 { system.attached("g")? } else { None };
+        if let Some(callback) = system.snapshot.callback.clone() {
+            let multiply = CallbackOperator::new(callback.multiply);
+            let operator = CallbackMatrix { order: callback.order, callback: multiply, rest: system.product(0, 0) };
+            let stand_in = if rules.fields > 1 { system.attached(Attachment::G)? } else { None };
             let stand_in = stand_in.unwrap_or_else(|| Csr::zero(system.size(0), system.size(0)));
-            system.a.set_callback(Arc::new(operator), implicit.symmetric, stand_in);
+            system.a.set_callback(Arc::new(operator), callback.symmetric, stand_in);
         }
         Ok(system)
     }
@@ -153,19 +154,15 @@ impl BlockSystem {
     }
 
     /// The matrix attached as `role`, in this numbering.
-    pub fn attached(&self, role: &str) -> Result<Option<Csr>> {
-        let (matrix, field) = match role {
-            "schur" => (&self.snapshot.schur, 1),
-            "q" => (&self.snapshot.q, 1),
-            "lambda" => (&self.snapshot.lambda, 1),
-            _ => (&self.snapshot.g, 0),
-        };
-        let Some(matrix) = matrix else { return Ok(None) };
-        let (fields, last) = (&self.row_info.fields, self.ordering.request.fields.max(2) - 1);
+    pub fn attached(&self, role: Attachment) -> Result<Option<Csr>> {
+        let Some(matrix) = self.snapshot.attached(role) else { return Ok(None) };
+        let field = usize::from(role != Attachment::G);
+        let (fields, last) = (&self.row_info.fields, self.ordering.rules.fields.max(2) - 1);
         let rows =
             memory::collect((0..).zip(fields).filter(|row| (*row.1 as usize).min(last) == field).map(|row| row.0));
         if world::any(rows.len() != matrix.rows()) {
-            let (has, expected, origin) = (world::count(matrix.rows()), world::count(rows.len()), self.row_info.origin);
+            let (has, expected, origin) =
+                (world::count(matrix.rows()), world::count(rows.len()), self.row_info.field_origin);
             refuse!(
                 BadArgument,
                 "the matrix attached as {role} has {has} rows, expected the {expected} of field {field} ({origin})"
@@ -203,7 +200,7 @@ impl BlockSystem {
         let (first, mut rest) = y.split_mut(self.size(0));
         let (second, third) = rest.split_mut(self.size(1));
         for (f, mut y) in [first, second, third].into_iter().enumerate() {
-            if !transposed && self.a.implicit.is_none() {
+            if !transposed && self.a.callback.is_none() {
                 let terms = (0..3).filter_map(|g| Some((self.products[f][g].as_deref()?, self.field(x, g))));
                 SparseOperator::set_sum(terms, self.signs[f], &mut y);
                 continue;
@@ -211,7 +208,7 @@ impl BlockSystem {
             let mut base = Base::Zero;
             for g in 0..3 {
                 let (row, column) = if transposed { (g, f) } else { (f, g) };
-                match (&self.a.implicit, &self.products[row][column]) {
+                match (&self.a.callback, &self.products[row][column]) {
                     (Some(a), _) if f + g == 0 && transposed && !self.a.is_symmetric() => {
                         a.apply_transposed(&self.field(x, 0), &mut y)?
                     }
@@ -244,7 +241,7 @@ fn leading_block(
 ) -> Block {
     let (rows, unit, copies) = (ordering.members(0), ordering.units[0], ordering.components.count);
     let uncoupled = || Components::are_uncoupled(&snapshot.k, &snapshot.k.with_ghosts(&ordering.components.labels));
-    if ordering.by_node && copies > 1 && snapshot.near_null_vectors.is_empty() && uncoupled() {
+    if ordering.by_node && copies > 1 && snapshot.hints.near_null_vectors.is_empty() && uncoupled() {
         let component = |c: usize| {
             let rows = memory::collect(rows.iter().copied().skip(c).step_by(copies));
             extract(&rows, &rows, unit)
@@ -274,9 +271,14 @@ fn describe_unknowns(a: &mut Block, snapshot: &Snapshot, ordering: &FieldOrderin
         a.node_size = if ordering.by_node { ordering.components.count } else { 1 };
     }
     a.near_null = Arc::new(
-        snapshot.near_null_vectors.iter().map(|v| parallel::tabulate(rows.len(), |i| v[rows[i] as usize])).collect(),
+        snapshot
+            .hints
+            .near_null_vectors
+            .iter()
+            .map(|v| parallel::tabulate(rows.len(), |i| v[rows[i] as usize]))
+            .collect(),
     );
-    if let Some(order) = snapshot.implicit.as_ref().map(|implicit| implicit.order)
+    if let Some(order) = snapshot.callback.as_ref().map(|callback| callback.order)
         && !rows.iter().take(order).copied().eq(0..order as u32)
     {
         refuse!(
@@ -295,6 +297,7 @@ fn row_signs(parts: &[[Option<Csr>; 3]; 3], f: usize, rows: usize) -> Vec<f64> {
         let above = above.with_rows_for(below);
         signs = parallel::tabulate(rows, |i| {
             let largest = below.values(i).iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+            // A few of the large entries decide, as the small ones may be rounding.
             let large = below.row(i).filter(|entry| entry.1.abs() >= 0.3 * largest).take(5);
             signs[i] + large.map(|(j, value)| value / largest * above.get(j, i)).sum::<f64>()
         });

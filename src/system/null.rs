@@ -1,8 +1,9 @@
 //! Known null vectors of the working system. Solutions are kept free of them, and residuals within the range.
 
 use super::BlockSystem;
+use super::pressure::NULL;
 use crate::error::Result;
-use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Real, Space, random};
+use crate::kernel::{Operator, Panel, Precision, Real, Space};
 use crate::runtime::{memory, parallel, world};
 
 /// Orthonormal vectors, each as this rank's (unknown, value) pairs.
@@ -60,12 +61,14 @@ impl Basis {
         let norm = Space::default().norm(&panel)[0];
         let entries =
             (0..).zip(panel.values::<f64>()).filter(|entry| *entry.1 != 0.0).map(|(i, value)| (i, value / norm));
+        // A smaller rest may be the error of an earlier vector.
         let new = norm > 1e-3 * before;
         self.0.extend(new.then(|| memory::collect(entries)));
         new
     }
 }
 
+/// The null vectors that are known. Its functions are collective.
 #[derive(Default)]
 pub struct NullSpace {
     pub right: Basis,
@@ -76,9 +79,6 @@ pub struct NullSpace {
     /// How many of the caller's vectors added nothing.
     pub ignored: usize,
 }
-
-/// An equilibrated product below this counts as zero.
-pub(super) const NULL: f64 = 1e-10;
 
 impl NullSpace {
     /// Finds the constant pressures, and takes those of the caller's vectors that are null vectors indeed.
@@ -92,7 +92,7 @@ impl NullSpace {
             let mut states = Probe::new(system)?.annihilated_by(&null.left).into_iter();
             null.left.0.retain(|_| states.next() == Some(true));
         }
-        for vector in system.snapshot.null_vectors.iter() {
+        for vector in system.snapshot.hints.null_vectors.iter() {
             let ordering = &system.ordering;
             let entry = |i: usize| vector[ordering.order[i] as usize] / ordering.column_units[ordering.field_of(i)];
             null.ignored += usize::from(!null.offer(system, &parallel::tabulate(system.rows(), entry))?);
@@ -136,20 +136,5 @@ impl<'a> Probe<'a> {
             .zip(sizes)
             .map(|(product, size)| product.abs() <= NULL * size.sqrt())
             .collect()
-    }
-}
-
-impl BlockSystem {
-    /// The factor that equilibrates a row, and the natural size of its unknown.
-    pub fn weight(&self, unknown: usize) -> f64 {
-        self.row_info.weights[self.ordering.order[unknown] as usize] / self.row_factors[unknown].abs()
-    }
-
-    /// Random columns, each unknown at its natural size.
-    pub fn noise(&self, seed: u64, width: usize) -> Panel<'static> {
-        let first = world::offsets(self.rows())[world::rank()];
-        let entry =
-            |i: usize, j: usize| self.weight(i) * random::noise(seed * MAX_WIDTH as u64 + j as u64, first + i as u64);
-        Panel::from_fn(self.rows(), width, entry)
     }
 }

@@ -1,7 +1,6 @@
 //! The numbering that the iteration works in: field after field, node by node, without the prescribed unknowns.
 
-use crate::detect::Components;
-use crate::detect::{Role, RowInfo};
+use crate::detect::{Components, Role, RowInfo};
 use crate::input::Snapshot;
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::graph::{breadth_first, sample};
@@ -24,8 +23,9 @@ pub struct OrderingRules {
     pub components: Option<usize>,
 }
 
+/// The permutation and the units that lead from the caller's matrix to the blocks.
 pub struct FieldOrdering {
-    pub request: OrderingRules,
+    pub rules: OrderingRules,
     /// The caller's row of each unknown.
     pub order: Vec<u32>,
     /// The unknown of each of the caller's rows, or [`NONE`].
@@ -44,37 +44,40 @@ pub struct FieldOrdering {
 
 /// Smaller fields fit in a cache however they are numbered.
 const RENUMBER_FROM: usize = 10_000;
+/// Fields whose typical weights lie in this range are within single precision as they are.
+const USUAL_WEIGHTS: std::ops::Range<f64> = 1e-5..1e5;
 
 impl FieldOrdering {
-    pub fn new(snapshot: &Snapshot, row_info: &RowInfo, request: OrderingRules) -> Self {
+    /// Collective.
+    pub fn new(snapshot: &Snapshot, row_info: &RowInfo, rules: OrderingRules) -> Self {
         let k = &*snapshot.k;
         let mut members: [Vec<u32>; 3] = Default::default();
         for i in 0..k.rows() {
             let dropped = match row_info.roles[i] {
-                Role::Identity => request.drop_identities,
-                Role::Penalty => request.drop_penalties,
+                Role::Identity => rules.drop_identities,
+                Role::Penalty => rules.drop_penalties,
                 Role::Free | Role::Dominant => false,
             };
             if !dropped {
-                memory::push(&mut members[(row_info.fields[i] as usize).min(request.fields - 1)], i as u32);
+                memory::push(&mut members[(row_info.fields[i] as usize).min(rules.fields - 1)], i as u32);
             }
         }
         let (mut components, mut by_node, mut renumbered, mut units) =
             (Components::single(k.rows()), false, false, [1.0; 3]);
-        if request.rearrange && snapshot.implicit.is_none() {
-            components = Components::detect(k, row_info, request.components);
+        if rules.rearrange && snapshot.callback.is_none() {
+            components = Components::detect(k, row_info, rules.components);
             by_node = components.aligned && interleave(&mut members[0], &components);
             renumbered = renumber(k, &mut members, if by_node { components.count } else { 1 });
-            if row_info.typical.iter().any(|typical| !(1e-5..1e5).contains(typical)) {
+            if row_info.typical.iter().any(|typical| !USUAL_WEIGHTS.contains(typical)) {
                 units = row_info.typical;
             }
         }
         let order = memory::collect(members.iter().flatten().copied());
         let [n, m, _] = members.map(|rows| rows.len());
         let (position, starts) = (positions(k.rows(), &order), [0, n, n + m, order.len()]);
-        let balanced = request.rearrange && request.fields == 2;
+        let balanced = rules.rearrange && rules.fields == 2;
         let column_units = [0, 1, 2].map(|field| units[field] * if balanced { row_info.balance[field] } else { 1.0 });
-        Self { request, order, position, starts, units, column_units, components, by_node, renumbered }
+        Self { rules, order, position, starts, units, column_units, components, by_node, renumbered }
     }
 
     /// The caller's rows of one field.
@@ -114,6 +117,7 @@ fn renumber(k: &Csr, members: &mut [Vec<u32>; 3], per_node: usize) -> bool {
             k.columns(i as usize).iter().filter_map(|&j| position.get(j as usize).filter(|&&place| place != NONE));
         known.fold((NONE, 0), |(least, most), &place| (least.min(place), most.max(place)))
     };
+    // A numbering is scattered if an eighth of the rows reach across a third of the field.
     let wide = |&pick: &usize| {
         let (least, most) = neighbours(&position, primal[pick]);
         most.saturating_sub(least) as usize > primal.len() / 3

@@ -1,10 +1,12 @@
-//! The constant pressure, and the regions in which nothing fixes it.
+//! The constant pressure, and the regions in which nothing fixes it. Collective.
 
 use super::BlockSystem;
-use super::null::NULL;
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::graph::{Forest, sample};
 use crate::sparse::positions;
+
+/// An equilibrated product below this counts as zero.
+pub(super) const NULL: f64 = 1e-10;
 
 impl BlockSystem {
     /// A unit vector for each enclosed region: a connected set of pressures whose constant Bᵀ and C map to zero.
@@ -105,6 +107,7 @@ impl BlockSystem {
             if balanced > best.0 {
                 best = (balanced, constant.clone());
             }
+            // The rows at an open boundary never balance.
             if balanced >= 0.7 * tried {
                 break;
             }

@@ -1,7 +1,8 @@
-//! Moves panels between the caller's numbering and the system's.
+//! Moves panels between the caller's numbering and the system's, and gives the system's unknowns their sizes.
 
 use super::BlockSystem;
-use crate::kernel::{Panel, Precision, Real, Scalars};
+use crate::kernel::{MAX_WIDTH, Panel, Precision, Real, Scalars, random};
+use crate::runtime::world;
 use crate::sparse::NONE;
 
 impl BlockSystem {
@@ -31,12 +32,30 @@ impl BlockSystem {
     fn scatter<T: Real>(&self, values: &[T], factors: &Scalars, x: &mut Panel) {
         let (width, ordering) = (x.width(), &*self.ordering);
         x.fill_rows(|i, row| {
-            let Some(unknown) = Some(ordering.position[i]).filter(|&unknown| unknown != NONE) else { return };
+            let unknown = ordering.position[i];
+            if unknown == NONE {
+                return;
+            }
             let (source, unit) =
                 (&values[unknown as usize * width..], ordering.column_units[ordering.field_of(unknown as usize)]);
             for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
                 *slot += if factor == 0.0 { 0.0 } else { unit * value.to_f64() * factor };
             }
         });
+    }
+}
+
+impl BlockSystem {
+    /// The factor that equilibrates a row, and the natural size of its unknown.
+    pub fn weight(&self, unknown: usize) -> f64 {
+        self.row_info.weights[self.ordering.order[unknown] as usize] / self.row_factors[unknown].abs()
+    }
+
+    /// Random columns, each unknown at its natural size. Collective.
+    pub fn noise(&self, seed: u64, width: usize) -> Panel<'static> {
+        let first = world::offsets(self.rows())[world::rank()];
+        let entry =
+            |i: usize, j: usize| self.weight(i) * random::noise(seed * MAX_WIDTH as u64 + j as u64, first + i as u64);
+        Panel::from_fn(self.rows(), width, entry)
     }
 }

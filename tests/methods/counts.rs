@@ -35,6 +35,14 @@ fn on_the_cavity() {
 }
 
 #[test]
+fn minres_with_the_augmented_preconditioner() {
+    let common = "method=minres stop=preconditioned rtol=1e-12 precond=augmented";
+    let cases = [("precond.alpha=0.1", 41), ("precond.alpha=1", 39), ("precond.alpha=10", 39)];
+    assert_counts(&Cavity::new(5).pinned(1.0), common, &cases);
+    assert_counts(&Cavity::new(6).pinned(1.0), common, &[("precond.alpha=1", 40)]);
+}
+
+#[test]
 fn on_the_kronecker_problem() {
     let problem = |viscosity: f64| {
         let (a, b) = kronecker(32, viscosity, 0.0);

@@ -27,6 +27,14 @@ fn every_method_takes_awkward_columns() {
     let (a, b) = kronecker(12, 1.0, 0.0);
     let stabilised = Problem::stabilised(&a, &b, Some(&identity(144)), -1.0);
     let cases = [
+        (&oseen, "gmres precond=block_triangular precond.a=amg"),
+        (&oseen, "gmres precond=augmented side=left"),
+        (&oseen, "fgmres precond=block_triangular precond.a=amg restart=7"),
+        (&oseen, "bicgstab precond=block_triangular"),
+        (&stokes, "minres precond=block_diagonal precond.a=amg"),
+        (&stokes, "minres precond=augmented"),
+        (&laplacian, "cg precond=amg"),
+        (&laplacian, "cg precond=ic"),
         (&stabilised, "bicg precond=constraint"),
         (&stabilised, "projected_cg"),
         (&stokes, "projected_cg precond.delta=1e-6"),
@@ -78,17 +86,29 @@ fn every_preconditioner_works_at_its_defaults_with_exact_and_inexact_blocks() {
     let single = [Cavity::new(4).enclosed(1.0), Problem::saddle(&a, &b, -1.0)];
     let double = [Problem::double(&balani_1(12), -1.0), Problem::double(&balani_2(12), 1.0)];
     let families = [
-        (single, "regularized lss phss ahss gsor hss regularized_hss relaxed_hss rehss gmrhss constraint"),
+        (
+            single,
+            "auto none direct jacobi ilu block_diagonal block_triangular augmented regularized lss phss ahss gsor hss \
+             regularized_hss relaxed_hss rehss gmrhss constraint",
+        ),
         (double, "auto double_diagonal double_splitting double_triangular shift_splitting relaxed_shift_splitting"),
     ];
     for (problems, names) in &families {
         for (problem, name) in problems.iter().flat_map(|problem| names.split(' ').map(move |name| (problem, name))) {
-            solve_checked(problem, &format!("precond={name}"), &problem.random_rhs(2, 4));
+            solve_checked(
+                problem,
+                &format!("precond={name}{}", if ["none", "jacobi"].contains(&name) { " restart=1000" } else { "" }),
+                &problem.random_rhs(2, 4),
+            );
         }
     }
-    for name in ["gsor", "rehss", "gmrhss"] {
+    for name in ["block_diagonal", "block_triangular", "augmented", "gsor", "rehss", "gmrhss"] {
         let problem = &families[0].0[0];
         solve_checked(problem, &format!("precond={name} precond.a=amg precond.s=ic"), &problem.random_rhs(2, 5));
+    }
+    let laplacian = Problem::plain(kronecker(12, 1.0, 0.0).0);
+    for name in ["ic", "amg"] {
+        solve_checked(&laplacian, &format!("precond={name}"), &laplacian.random_rhs(2, 5));
     }
 }
 

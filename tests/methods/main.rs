@@ -6,7 +6,6 @@ mod counts;
 mod kronecker;
 mod krylov;
 mod matrices;
-mod multigrid;
 mod refusals;
 mod spectra;
 

@@ -29,8 +29,6 @@ fn every_solve_uses_the_latest_values() {
             if when != "never" || step < 4 || outcome.1.status() == saddle::Status::Ok {
                 case.expect(&format!("step {step}"), &outcome);
             }
-            let kept = outcome.1.to_string().contains("kept the preconditioner");
-            assert!(step != 1 || kept == (when != "always"), "{}", outcome.1);
         }
     });
 }

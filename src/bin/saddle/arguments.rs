@@ -9,6 +9,7 @@ use crate::{Failure, Outcome};
 /// The files that describe a system, which every command takes.
 const INPUTS: [&str; 8] = ["rhs", "fields", "schur", "q", "g", "lambda", "null", "near-null"];
 
+/// The command line, split into files, flags and options.
 #[derive(Default)]
 pub struct Arguments {
     pub system: PathBuf,

@@ -40,6 +40,7 @@ enum Failure {
     BadInput(String),
 }
 
+/// How a subcommand ends.
 type Outcome<T = ()> = Result<T, Failure>;
 
 impl From<saddle::Error> for Failure {

@@ -1,90 +1,122 @@
 //! One run of the method on a batch's residual: its norm, its goal, and the part that no correction can remove.
 
-use super::{Batch, Stop, Watcher};
+use super::{Batch, Watcher};
 use crate::driver::column_state::{ColumnState, MOST_ALLOWANCE, MOST_EMPHASIS};
 use crate::driver::columns::normaliser;
 use crate::error::Result;
 use crate::kernel::{Panel, Precision, Scalars, Space};
 use crate::krylov::{Goal, Monitor, Progress};
+use crate::options::{Scale, Stop};
 use crate::runtime::{memory, parallel};
 
-pub struct Outcome {
+/// The most that one run can reduce a residual by, in single and in double precision.
+const SINGLE_FLOOR: f64 = 1e-6;
+const DOUBLE_FLOOR: f64 = 1e-15;
+
+/// How a run of the method ended.
+pub struct RunOutcome {
     pub progress: Vec<Progress>,
     pub stopped: bool,
 }
 
 impl Batch<'_> {
     /// One run of the method on the residual `r`, whose result is added to the iterate.
-    pub(super) fn correct(&mut self, r: Panel<'static>, watcher: Watcher) -> Result<Outcome> {
-        let (prepared, criteria, count) = (self.driver.prepared(), self.criteria, self.states.len());
-        let column = |value: &dyn Fn(&ColumnState) -> f64| {
-            Scalars::from_fn(|j| self.states.get(j).filter(|v| v.is_running()).map_or(0.0, value))
-        };
-        let own_scale = criteria.tuned && criteria.stop == Stop::Column;
-        let factors = column(&|state| if own_scale { normaliser(state.now.residual.weighted) } else { 1.0 });
+    pub(super) fn correct(&mut self, r: Panel<'static>, watcher: Watcher) -> Result<RunOutcome> {
+        let equilibrates = self.settings.scale == Scale::Auto && self.settings.stop == Stop::Column;
+        let factors = self.of_running(|state| if equilibrates { normaliser(state.now.residual.weighted) } else { 1.0 });
+        let prepared = self.driver.prepared();
         let mut work = prepared.system.gather(&r, &factors, prepared.precision);
         drop(r);
 
-        let mut goals = column(&ColumnState::goal);
-        let weights = own_scale.then(|| self.inner_product());
+        let weights = equilibrates.then(|| self.inner_product());
         let space = Space { global: false, weights: weights.as_deref() };
+        let mut reductions = self.of_running(ColumnState::goal);
         if !prepared.null.left.is_empty() {
-            let whole = space.norm(&work);
-            prepared.null.left.project_out(&mut work);
-            let removable = space.norm(&work) / whole;
-            goals = (goals / removable).map(|goal| goal.min(0.5));
-            let beyond = |j: usize| {
-                self.states[j].beyond_range(removable[j]).filter(|_| whole[j] > 0.0 && criteria.stop == Stop::Column)
-            };
-            let statuses: Vec<_> = (0..count).map(beyond).collect();
-            if statuses.iter().any(Option::is_some) {
-                work.scale(Scalars::from_fn(|j| f64::from(statuses.get(j) == Some(&None))));
-                self.iterate.save(&|j| statuses[j].is_some());
-                for j in (0..count).filter(|&j| statuses[j].is_some()) {
-                    let state = &mut self.states[j];
-                    (state.status, state.saved) = (statuses[j], state.now);
-                    self.residuals[j] = (self.latest / self.sizes)[j];
-                }
+            let removable = self.keep_within_range(&mut work, space);
+            reductions = (reductions / removable).map(|reduction| reduction.min(0.5));
+        }
+        let goal = self.goal(reductions, &work, space);
+        self.run_method(work, space, goal, &factors, watcher)
+    }
+
+    /// `value` of each running column, and zero for the others.
+    fn of_running(&self, value: impl Fn(&ColumnState) -> f64) -> Scalars {
+        Scalars::from_fn(|j| self.states.get(j).filter(|state| state.is_running()).map_or(0.0, &value))
+    }
+
+    /// Takes from the residual the part that no correction can remove, and returns the share that is left. Ends the
+    /// columns in which that part is all that remains.
+    fn keep_within_range(&mut self, work: &mut Panel, space: Space) -> Scalars {
+        let whole = space.norm(work);
+        self.driver.prepared().null.left.project_out(work);
+        let removable = space.norm(work) / whole;
+        let mut goes_on = Scalars::ONE;
+        for (j, state) in self.states.iter_mut().enumerate() {
+            if whole[j] > 0.0
+                && self.settings.stop == Stop::Column
+                && let Some(status) = state.beyond_range(removable[j])
+            {
+                (state.status, state.saved, goes_on[j]) = (Some(status), state.now, 0.0);
+                self.residuals[j] = (self.latest / self.sizes)[j];
             }
         }
-        let running = self.marks(ColumnState::is_running);
-        if prepared.global && criteria.stop == Stop::Column {
-            // The Frobenius norm bounds every column's, so the column that must get lowest sets the goal.
-            let norms = space.norm(&work);
-            let lowest = (0..count).filter(|&j| running(j)).map(|j| goals[j] * norms[j]).fold(f64::INFINITY, f64::min);
-            goals = Scalars::splat(lowest) / norms.0.iter().map(|norm| norm * norm).sum::<f64>().sqrt();
-        } else if prepared.global {
-            goals = goals.0.into_iter().fold(0.0, f64::max).into();
+        if goes_on != Scalars::ONE {
+            work.scale(goes_on);
+            self.iterate.save(&|j| goes_on[j] == 0.0);
         }
-        let floor = if prepared.precision == Precision::Single { 1e-6 } else { 1e-15 };
-        let goal = match criteria.stop {
-            Stop::Preconditioned => self.levels.map_or(Goal::Reduction(criteria.rtol.into()), Goal::Level),
-            _ => Goal::Reduction(goals.map(|goal| goal.max(floor))),
-        };
+        removable
+    }
 
-        let relative = Scalars::from_fn(|j| if running(j) { self.states[j].relative() } else { 0.0 });
-        let mut step = self.steps;
+    /// The goal of a run that is to reduce each column of `work` by these factors.
+    fn goal(&self, mut reductions: Scalars, work: &Panel, space: Space) -> Goal {
+        let prepared = self.driver.prepared();
+        if self.settings.stop == Stop::Preconditioned {
+            return self.levels.map_or(Goal::Reduction(self.settings.rtol.into()), Goal::Level);
+        }
+        if prepared.global && self.settings.stop == Stop::Column {
+            // The Frobenius norm bounds every column's, so the column that must get lowest sets the goal.
+            let norms = space.norm(work);
+            let running = (0..self.states.len()).filter(|&j| self.states[j].is_running());
+            let lowest = running.map(|j| reductions[j] * norms[j]).fold(f64::INFINITY, f64::min);
+            reductions = Scalars::splat(lowest) / norms.0.iter().map(|norm| norm * norm).sum::<f64>().sqrt();
+        } else if prepared.global {
+            reductions = reductions.largest().into();
+        }
+        let floor = if prepared.precision == Precision::Single { SINGLE_FLOOR } else { DOUBLE_FLOOR };
+        Goal::Reduction(reductions.map(|reduction| reduction.max(floor)))
+    }
+
+    /// Runs the method on `work`, which is the residual times `factors`.
+    fn run_method(
+        &mut self,
+        work: Panel<'static>,
+        space: Space,
+        goal: Goal,
+        factors: &Scalars,
+        watcher: Watcher,
+    ) -> Result<RunOutcome> {
+        let (relative, mut step) = (self.of_running(ColumnState::relative), self.steps);
         let mut observer = |reductions: &Scalars| {
             step += 1;
-            watcher(step, (relative * *reductions).0.into_iter().fold(0.0, f64::max))
+            watcher(step, (relative * *reductions).largest())
         };
-        let allowance = self
-            .driver
-            .step_allowance()
-            .map_or(usize::MAX, |steps| steps.saturating_sub(self.steps - self.prepared_at).max(1));
-        let mut monitor = Monitor::new(goal, allowance.min(criteria.max_iter - self.steps), Some(&mut observer));
+        let mut most_steps = self.settings.max_iter - self.steps;
+        if let Some(limit) = self.driver.step_limit() {
+            most_steps = most_steps.min(limit.saturating_sub(self.steps - self.prepared_at).max(1));
+        }
+        let (prepared, mut monitor) = (self.driver.prepared(), Monitor::new(goal, most_steps, Some(&mut observer)));
         let mut correction = Panel::scratch(work.rows(), work.width(), prepared.correction_precision());
         prepared.run(space.weights, work, &mut correction, &mut monitor)?;
-        prepared.system.scatter_add(
-            &correction,
-            &Scalars::from_fn(|j| if running(j) { 1.0 / factors[j] } else { 0.0 }),
-            &mut self.iterate.x,
-        );
+        prepared.system.scatter_add(&correction, &(self.of_running(|_| 1.0) / *factors), &mut self.iterate.x);
 
-        (0..count).filter(|&j| running(j)).for_each(|j| self.states[j].steps = self.steps + monitor.column_steps[j]);
+        for (state, steps) in self.states.iter_mut().zip(monitor.column_steps) {
+            if state.is_running() {
+                state.steps = self.steps + steps;
+            }
+        }
         self.steps += monitor.steps;
         self.levels = Some(monitor.levels);
-        Ok(Outcome { progress: memory::copied(&monitor.progress), stopped: monitor.stopped })
+        Ok(RunOutcome { progress: memory::copied(&monitor.progress), stopped: monitor.stopped })
     }
 
     /// Squared row weights for a norm in which each row counts as much as the stricter of the two tests makes it.

@@ -1,27 +1,26 @@
 //! Solves one batch of columns: run the method, recompute the residual, judge each column, and go on with the rest.
 
 mod correction;
-mod criteria;
 mod recovery;
 
-pub use self::criteria::Criteria;
-use self::criteria::Stop;
-use super::Driver;
-use crate::driver::column_state::{ColumnState, Pair};
-use crate::driver::columns::{Source, Target};
-use crate::driver::iterate::Iterate;
-use crate::driver::residual::Norms;
+use super::column_state::{ColumnState, Pair};
+use super::columns::{Source, Target};
+use super::iterate::Iterate;
+use super::outcome::Column;
+use super::residual::Norms;
+use super::supervisor::Driver;
 use crate::error::{Result, Status};
 use crate::kernel::{Panel, Scalars};
 use crate::krylov::Progress;
-use crate::solver::Column;
+use crate::options::{Guess, Scale, Settings, Stop};
 
 /// Sees the number of each step and the worst column's estimated relative residual. Step 0 is the start.
 pub type Watcher<'a> = &'a mut dyn FnMut(usize, f64) -> Result<()>;
 
+/// The state of one batch between the runs of the method.
 struct Batch<'a> {
     driver: &'a mut Driver,
-    criteria: Criteria,
+    settings: Settings,
     iterate: Iterate<'a>,
     states: Vec<ColumnState>,
     /// Each column's own plain relative residual, as saved, and the norms that it comes from.
@@ -41,21 +40,16 @@ struct Batch<'a> {
 }
 
 /// Appends each column's outcome to `columns`, and says whether a callback asked to stop.
-pub fn solve(
-    driver: &mut Driver,
-    criteria: Criteria,
-    b: Source,
-    out: Target,
-    watcher: Watcher,
-    columns: &mut Vec<Column>,
-) -> Result<bool> {
-    let together = criteria.stop != Stop::Column && driver.prepared().global
-        || criteria.stop == Stop::Frobenius
-        || !criteria.tuned && driver.prepared().global;
+pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, columns: &mut Vec<Column>) -> Result<bool> {
+    let settings = driver.task.options.settings.clone();
+    let together = settings.stop != Stop::Column && driver.prepared().global
+        || settings.stop == Stop::Frobenius
+        || settings.scale == Scale::None && driver.prepared().global;
     let mut batch = Batch {
         iterate: Iterate::new(&driver.check, b, out, together),
         driver,
-        criteria,
+        guessed: settings.guess == Guess::Given,
+        settings,
         states: Vec::new(),
         residuals: Scalars::ONE,
         sizes: Scalars::ZERO,
@@ -65,7 +59,6 @@ pub fn solve(
         prepared_at: 0,
         has_fallback: true,
         equilibrated: Scalars::ZERO,
-        guessed: criteria.guess,
     };
     let unfinished = match batch.run(watcher) {
         Ok(()) => Status::IterationLimit,
@@ -93,7 +86,7 @@ impl Batch<'_> {
     fn run(&mut self, watcher: Watcher) -> Result<()> {
         let mut r = self.start()?;
         watcher(0, self.states.iter().filter(|v| v.is_running()).map(ColumnState::relative).fold(0.0, f64::max))?;
-        while self.any(ColumnState::is_running) && self.steps < self.criteria.max_iter {
+        while self.any(ColumnState::is_running) && self.steps < self.settings.max_iter {
             let (before, monitor) = (self.steps, self.correct(r, watcher)?);
             let norms;
             (r, norms) = self.iterate.residual(&self.driver.check)?;
@@ -106,7 +99,7 @@ impl Batch<'_> {
                 r = self.recover(trouble)?;
             }
         }
-        self.driver.note_steps(self.steps - self.prepared_at);
+        self.driver.reuse.note_steps(self.steps - self.prepared_at);
         Ok(())
     }
 
@@ -122,7 +115,7 @@ impl Batch<'_> {
     /// The norms that column `j` is judged by.
     fn pair(&self, norms: &Norms, j: usize) -> Pair {
         let whole = || norms.plain.0.iter().map(|norm| norm * norm).sum::<f64>().sqrt();
-        match self.criteria.stop {
+        match self.settings.stop {
             Stop::Frobenius => Pair { plain: whole(), weighted: whole() },
             _ => Pair { plain: norms.plain[j], weighted: norms.weighted[j] },
         }
@@ -130,7 +123,7 @@ impl Batch<'_> {
 
     /// Sets the starting iterate and the targets, and returns the residual.
     fn start(&mut self) -> Result<Panel<'static>> {
-        let (check, criteria) = (&self.driver.check, self.criteria);
+        let (check, settings) = (&self.driver.check, &self.settings);
         let mut r = self.iterate.right_hand_side();
         let sizes = check.norms(&r, &self.iterate.units);
         let (mut norms, mut noise) = (sizes, Scalars::ZERO);
@@ -141,12 +134,12 @@ impl Batch<'_> {
             noise = sizes.weighted * (8.0 * f64::EPSILON);
         }
         let reference = Norms { plain: sizes.plain, weighted: norms.weighted };
-        if criteria.guess {
+        if settings.guess == Guess::Given {
             drop(r);
             self.iterate.load(check, &|_| true);
             let guessed;
             (r, guessed) = self.iterate.residual(check)?;
-            let allowed = if criteria.tuned { 1.0 } else { 1e100 };
+            let allowed = if settings.scale == Scale::Auto { 1.0 } else { 1e100 };
             let good =
                 move |j: usize| guessed.weighted[j] <= allowed * reference.weighted[j] && guessed.plain[j].is_finite();
             norms = guessed;
@@ -157,11 +150,11 @@ impl Batch<'_> {
             }
         }
         (self.sizes, self.equilibrated) = (sizes.plain, reference.weighted);
-        let absolute = self.iterate.factors * self.iterate.units * criteria.atol;
+        let absolute = self.iterate.factors * self.iterate.units * settings.atol;
         let state = |j: usize| {
             let reference = self.pair(&reference, j);
-            let tolerance = criteria.rtol.max(absolute[j] / reference.plain).min(1.0);
-            let (noise, safety) = if criteria.stop == Stop::Column { (noise[j], 0.8) } else { (0.0, 1.0) };
+            let tolerance = settings.rtol.max(absolute[j] / reference.plain).min(1.0);
+            let (noise, safety) = if settings.stop == Stop::Column { (noise[j], 0.8) } else { (0.0, 1.0) };
             let mut state = ColumnState::new(reference, tolerance, noise, safety);
             state.status = (self.iterate.factors[j] == 0.0).then_some(Status::NotFinite);
             state
@@ -175,7 +168,8 @@ impl Batch<'_> {
     /// Judges the running columns, and saves those that are at their best.
     fn observe(&mut self, r: &mut Panel, mut norms: Norms, progress: Option<&[Progress]>) -> Result<()> {
         let mut best = vec![false; self.states.len()];
-        let moved = self.criteria.stop != Stop::Preconditioned && (self.steps > 0 || self.criteria.guess);
+        let moved =
+            self.settings.stop != Stop::Preconditioned && (self.steps > 0 || self.settings.guess == Guess::Given);
         let mut sizes = if moved { self.driver.check.sizes(&self.iterate.x) } else { Scalars::ZERO };
         let doubtful = |(j, state): (usize, &ColumnState)| {
             state.is_running() && state.is_doubtful(self.pair(&norms, j), sizes[j] / self.equilibrated[j])
@@ -183,7 +177,7 @@ impl Batch<'_> {
         if self.states.iter().enumerate().any(doubtful) {
             norms = self.iterate.precise_residual(&self.driver.check, r)?;
         }
-        if self.criteria.stop != Stop::Column {
+        if self.settings.stop != Stop::Column {
             sizes = Scalars::ZERO;
         }
         self.latest = norms.plain;
@@ -195,7 +189,7 @@ impl Batch<'_> {
             }
             best[j] = state.observe(pair, sizes[j], progress);
             let mut passes = state.passes();
-            if self.criteria.stop == Stop::Preconditioned {
+            if self.settings.stop == Stop::Preconditioned {
                 let sound = pair.weighted.is_finite();
                 passes = sound && (progress == Some(Progress::Reached) || pair.plain == 0.0);
                 best[j] |= passes;

@@ -1,42 +1,45 @@
 //! Notices that a batch is in trouble, and gets it going again or ends the columns that nothing can help.
 
-use super::{Batch, Stop};
-use crate::driver::Remedy;
+use super::Batch;
 use crate::driver::column_state::ColumnState;
+use crate::driver::events::Trouble;
+use crate::driver::supervisor::Remedy;
 use crate::error::{Result, Status};
 use crate::kernel::Panel;
+use crate::options::Stop;
 
-/// A session is given up, if there is another, once it has had so many steps and is forecast to need so many more.
+/// A preconditioner is given up, if there is another, once it has had so many steps and is forecast to need so many more.
 const TRIAL_STEPS: usize = 40;
 const HOPELESS_STEPS: f64 = 250.0;
 
 impl Batch<'_> {
     /// What is wrong, if anything, after a run of `last` steps.
-    pub(super) fn trouble(&self, last: usize) -> Option<&'static str> {
+    pub(super) fn trouble(&self, last: usize) -> Option<Trouble> {
         let spent = self.steps - self.prepared_at;
         let slow =
             |state: &ColumnState| state.is_running() && !state.is_near_floor() && state.forecast(last) > HOPELESS_STEPS;
-        match () {
-            () if self.steps >= self.criteria.max_iter || !self.any(ColumnState::is_running) => None,
-            () if self.any(|state| state.is_stuck() && state.failure() == Status::Breakdown) => Some("broke down"),
-            () if self.any(ColumnState::is_stuck) => Some("stalled"),
-            () if self.driver.step_allowance().is_some_and(|allowance| spent >= allowance) => {
-                Some("took too many steps")
-            }
-            () if self.has_fallback && self.criteria.stop == Stop::Column && spent >= TRIAL_STEPS && self.any(slow) => {
-                Some("was too slow")
-            }
-            () => None,
+        if self.steps >= self.settings.max_iter || !self.any(ColumnState::is_running) {
+            None
+        } else if self.any(|state| state.is_stuck() && state.failure() == Status::Breakdown) {
+            Some(Trouble::BrokeDown)
+        } else if self.any(ColumnState::is_stuck) {
+            Some(Trouble::Stalled)
+        } else if self.driver.step_limit().is_some_and(|limit| spent >= limit) {
+            Some(Trouble::TooManySteps)
+        } else if self.has_fallback && self.settings.stop == Stop::Column && spent >= TRIAL_STEPS && self.any(slow) {
+            Some(Trouble::TooSlow)
+        } else {
+            None
         }
     }
 
     /// Goes back to the best iterates, ends the columns that nothing can help, and returns the residual.
-    pub(super) fn recover(&mut self, trouble: &str) -> Result<Panel<'static>> {
+    pub(super) fn recover(&mut self, trouble: Trouble) -> Result<Panel<'static>> {
         let (stuck, failures): (_, Vec<Status>) =
             (self.marks(ColumnState::is_stuck), self.states.iter().map(ColumnState::failure).collect());
         self.iterate.load(&self.driver.check, &self.marks(ColumnState::is_running));
         let count = self.states.len();
-        if (0..count).any(&stuck) && self.criteria.stop == Stop::Column {
+        if (0..count).any(&stuck) && self.settings.stop == Stop::Column {
             let rounding = self.iterate.rounding(&self.driver.check);
             for j in (0..count).filter(|&j| stuck(j)) {
                 let (rounding, state) = (self.pair(&rounding, j), &mut self.states[j]);

@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
-use super::{Aim, BuildContext};
 use crate::error::{Result, refuse};
-use crate::kernel::{Operator, Panel, Precision, Scalars, Space, in_precision};
+use crate::kernel::{Operator, Panel, Precision, Space, in_precision};
 use crate::krylov::{Goal, Method, Monitor, Needs, Problem, Progress};
-use crate::options::Scope;
+use crate::options::{BlockRecipe, BlockSolver, NestedRecipe, Recurrence, Side, Stop};
+use crate::precond::build::{BuildContext, BuildCost, Built, Purpose};
 use crate::runtime::context;
 use crate::sparse::Block;
 
+/// Solves with `k` to a tolerance, preconditioned by `m`.
 struct Nested {
-    method: &'static Method,
+    method: Method,
     k: Arc<dyn Operator>,
     m: Arc<dyn Operator>,
     rtol: f64,
@@ -22,56 +23,63 @@ struct Nested {
     preconditioned_norm: bool,
 }
 
-/// The tolerance of a method that stands in for a factorisation. Short recurrences and projections need a fixed operator.
-const EXACT: f64 = 1e-12;
-
-/// With `exact`, it stands in for a factorisation.
-pub fn solver(
+pub fn build(
     block: &Block,
-    name: &str,
-    scope: &Scope,
-    setup: &BuildContext,
-    exact: bool,
-) -> Result<Arc<dyn Operator>> {
-    let method = Method::named(name)?;
-    if method.needs != Needs::Nothing && !block.is_symmetric() {
-        refuse!(
-            Unsupported,
-            "{}={name} needs a symmetric block, and this one is not; use gmres or bicgstab",
-            scope.key("")
-        );
+    method: Method,
+    asked: &NestedRecipe,
+    key: &str,
+    context: &BuildContext,
+) -> Result<Built<BlockRecipe>> {
+    let symmetric = method.needs() != Needs::Nothing;
+    if symmetric && !block.is_symmetric() {
+        refuse!(Unsupported, "{key}={method} needs a symmetric block, and this one is not; use gmres or bicgstab");
     }
-    let own = BuildContext { symmetric: method.needs != Needs::Nothing, tally: setup.tally.clone(), ..*setup };
-    let m = super::solver(block, &scope.child("precond"), &own, Aim::Rough)?;
-    setup.tally.set(own.tally.get());
-    setup.record(0, Some(Precision::Double), 0.0);
-    Ok(Arc::new(Nested {
+    // The method's preconditioner is a block solver again, and may be another Krylov method.
+    let (inner_recipe, inner_key) = (asked.precond.clone().unwrap_or_default(), format!("{key}.precond"));
+    let inner_context = BuildContext { symmetric, ..*context };
+    let inner = super::build(block, &inner_recipe, &inner_key, Purpose::InsideKrylov, &inner_context)?;
+
+    let like_outer = if context.global { Recurrence::Global } else { Recurrence::Column };
+    let settled = NestedRecipe {
+        precond: Some(Box::new(inner.recipe)),
+        restart: asked.restart.filter(|_| method.has_basis()),
+        scalars: asked.scalars.or(Some(like_outer)),
+        side: asked.side.filter(|_| method.has_sides()),
+        ..*asked
+    };
+    let nested = Nested {
         method,
         k: block.operator(),
-        m,
-        rtol: if exact && !scope.is_given("rtol") { EXACT } else { scope.real("rtol").unwrap_or_default() },
-        max_iter: scope.count("max_iter").unwrap_or_default(),
-        restart: if method.panels_per_step > 0 { scope.count("restart").unwrap_or(1) } else { 1 },
-        global: scope.word_or("scalars", || if setup.global { "global" } else { "column" }) == "global",
-        left: method.has_sides() && scope.word("side") == "left",
-        preconditioned_norm: scope.word("stop") == "preconditioned",
-    }))
+        m: inner.operator,
+        rtol: settled.rtol.unwrap_or(NestedRecipe::RTOL),
+        max_iter: settled.max_iter.unwrap_or(NestedRecipe::MAX_ITER),
+        restart: settled.restart.unwrap_or(NestedRecipe::RESTART),
+        global: settled.scalars == Some(Recurrence::Global),
+        left: settled.side == Some(Side::Left),
+        preconditioned_norm: settled.stop == Some(Stop::Preconditioned),
+    };
+    Ok(Built {
+        operator: Arc::new(nested),
+        cost: BuildCost { needs_double: true, ..inner.cost },
+        recipe: BlockRecipe { nested: settled, ..BlockRecipe::of(BlockSolver::Krylov(method)) },
+        notes: inner.notes,
+    })
 }
 
 impl Nested {
     /// Falling short of the tolerance is no error here: the outer iteration judges the result.
     fn solve(&self, b: &Panel, x: &mut Panel) -> Result<()> {
-        let Self { restart, left, preconditioned_norm, global, .. } = *self;
+        let Self { method, restart, left, preconditioned_norm, global, max_iter, .. } = *self;
         let space = Space { global, weights: None };
         let problem = Problem { k: &*self.k, m: &*self.m, space, restart, left, preconditioned_norm };
-        let mut monitor = Monitor::new(Goal::Reduction(Scalars::splat(self.rtol)), self.max_iter, None);
-        self.method.run(&problem, b.duplicate(), x, &mut monitor)?;
+        let mut monitor = Monitor::new(Goal::Reduction(self.rtol.into()), max_iter, None);
+        method.run(&problem, b.duplicate(), x, &mut monitor)?;
         context::count_inner_steps(monitor.steps);
         while monitor.progress.contains(&Progress::Running) && monitor.remaining() > 0 && monitor.steps > 0 {
             let (mut r, mut correction) = (b.like(), x.like());
             self.k.residual(b, x, &mut r)?;
             monitor = Monitor::new(Goal::Level(monitor.levels), monitor.remaining(), None);
-            self.method.run(&problem, r, &mut correction, &mut monitor)?;
+            method.run(&problem, r, &mut correction, &mut monitor)?;
             context::count_inner_steps(monitor.steps);
             x.add_scaled(1.0, &correction);
         }

@@ -7,25 +7,34 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::kernel::{Operator, Panel};
 use crate::runtime::{memory, parallel, world};
-use crate::sparse::Block;
-use crate::sparse::{Csr, SparseOperator};
+use crate::sparse::{Block, Csr, SparseOperator};
 
 const MOST_COMPONENTS: usize = 16;
 
+/// A block with whole nodes on each rank, and the permutation that leads back from its unknowns.
+pub struct Regrouping {
+    pub block: Block,
+    back: Csr,
+}
+
+/// A solver for a [`Regrouping`], between the two permutations.
 struct Regrouped {
     there: SparseOperator,
     inverse: Arc<dyn Operator>,
     back: SparseOperator,
 }
 
-/// What `build` makes of the block with whole nodes on each rank, if that block is one scalar matrix repeated.
-pub fn solver(
-    block: &Block,
-    build: impl FnOnce(&Block) -> Result<Arc<dyn Operator>>,
-) -> Result<Option<Arc<dyn Operator>>> {
-    let Some((scalar, back)) = regroup(block) else { return Ok(None) };
-    let there = SparseOperator::new(back.transpose());
-    Ok(Some(Arc::new(Regrouped { there, inverse: build(&scalar)?, back: SparseOperator::new(back) })))
+impl Regrouping {
+    /// There is one if the block is one scalar matrix repeated, and is not stored so. Collective.
+    pub fn of(block: &Block) -> Option<Self> {
+        regroup(block).map(|(block, back)| Self { block, back })
+    }
+
+    /// Makes a solver for the regrouped block serve the original one. Collective.
+    pub fn around(self, inverse: Arc<dyn Operator>) -> Arc<dyn Operator> {
+        let there = SparseOperator::new(self.back.transpose());
+        Arc::new(Regrouped { there, inverse, back: SparseOperator::new(self.back) })
+    }
 }
 
 /// The repeated block, and the permutation that leads back from its unknowns.

@@ -10,14 +10,14 @@ use crate::sparse::Csr;
 type Names = [&'static str; 3];
 
 /// Checked pointers and indices, counted from 0.
-struct Lines {
+struct CompressedLines {
     ptr: Vec<usize>,
     idx: Vec<u32>,
     /// Each line's indices rise strictly.
     sorted: bool,
 }
 
-impl Lines {
+impl CompressedLines {
     /// Checks and copies `count` lines with indices among `limit`, in one pass.
     fn read<P: Index, I: Index>(
         [ptr_name, idx_name, line_name]: Names,
@@ -77,7 +77,7 @@ pub fn from_csr<P: Index, I: Index>(
     flags: Flags,
 ) -> Result<Imported> {
     let numbering = flags.check(rows, cols)?;
-    let lines = Lines::read(["row_ptr", "col_idx", "row"], (rows, cols), row_ptr, col_idx, numbering)?;
+    let lines = CompressedLines::read(["row_ptr", "col_idx", "row"], (rows, cols), row_ptr, col_idx, numbering)?;
     let values = require_len("values", values, lines.idx.len())?;
     if !lines.sorted || flags.has(Flags::SYMMETRIC) {
         return scattered((rows, cols), lines.positions(), values, flags);
@@ -95,8 +95,13 @@ pub fn from_csc<P: Index, I: Index>(
     values: &[f64],
     flags: Flags,
 ) -> Result<Imported> {
-    let lines =
-        Lines::read(["col_ptr", "row_idx", "column"], (cols, rows), col_ptr, row_idx, flags.check(rows, cols)?)?;
+    let lines = CompressedLines::read(
+        ["col_ptr", "row_idx", "column"],
+        (cols, rows),
+        col_ptr,
+        row_idx,
+        flags.check(rows, cols)?,
+    )?;
     let values = require_len("values", values, lines.idx.len())?;
     scattered((rows, cols), lines.positions().map(|(j, i)| (i, j)), values, flags)
 }

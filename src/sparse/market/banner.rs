@@ -5,6 +5,7 @@ use super::number;
 use crate::error::Result;
 use crate::sparse::import::dimension;
 
+/// Which entries a file leaves out, as they mirror others.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Symmetry {
     General,

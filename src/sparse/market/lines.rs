@@ -12,16 +12,17 @@ use crate::error::{Error, Result, Status};
 /// No line of data is nearly this long, unless it holds a whole vector.
 const LONGEST_LINE: usize = 1 << 26;
 
-type Source = Box<dyn Read>;
+/// The bytes of a file, decompressed if need be.
+type Input = Box<dyn Read>;
 
 /// Reads the first bytes and puts them back.
-fn peek(mut source: Source) -> io::Result<(Vec<u8>, Source)> {
+fn peek(mut source: Input) -> io::Result<(Vec<u8>, Input)> {
     let mut start = Vec::new();
     source.by_ref().take(3).read_to_end(&mut start)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(source))))
 }
 
-fn decode(file: File) -> io::Result<Source> {
+fn decode(file: File) -> io::Result<Input> {
     let (mut start, mut source) = peek(Box::new(file))?;
     if start.starts_with(b"\x1f\x8b") {
         (start, source) = peek(Box::new(MultiGzDecoder::new(source)))?;
@@ -43,7 +44,7 @@ fn decode(file: File) -> io::Result<Source> {
 
 /// Narrows UTF-16 to ASCII. Other characters can only stand in comments, and become question marks.
 struct Utf16 {
-    bytes: BufReader<Source>,
+    bytes: BufReader<Input>,
     low_byte: usize,
 }
 
@@ -66,9 +67,10 @@ impl Read for Utf16 {
     }
 }
 
+/// Reads a file line by line, and knows where it is for messages.
 pub struct Lines {
     path: PathBuf,
-    source: BufReader<Source>,
+    source: BufReader<Input>,
     line: Vec<u8>,
     number: usize,
     after_return: bool,

@@ -14,6 +14,7 @@ use crate::sparse::{Csr, columns};
 const FREE_ROWS: usize = 1 << 20;
 const ROWS_PER_ENTRY: usize = 1 << 10;
 
+/// A file whose header has been read.
 struct Reader {
     lines: Lines,
     header: Header,

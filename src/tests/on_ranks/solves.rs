@@ -1,7 +1,10 @@
 //! Solves, each judged by the residual of the gathered answer.
 
 use super::problems::{Flow, arrays, distance, noise, share, spread};
+use crate::amg::Coarsening;
+use crate::detect::FieldOrigin;
 use crate::error::Result;
+use crate::precond::Remark;
 use crate::runtime::simulated::on_ranks;
 use crate::sparse::Csr;
 use crate::{Matrix, Precond, Report, Solver, Status};
@@ -50,7 +53,7 @@ fn auto_takes_about_as_many_steps_on_any_number_of_ranks() {
         for size in [2, 3, 8] {
             let report = converged(&k, size, "");
             assert!(report.iterations() <= 2 * serial.iterations() + 5, "{flow:?}\n{serial}\n{report}");
-            assert_eq!(report.to_string().contains("constant pressures 1"), flow.enclosed, "{flow:?}\n{report}");
+            assert_eq!(report.run().findings.constant_pressures, flow.enclosed.into(), "{flow:?}\n{report}");
         }
     }
 }
@@ -58,9 +61,10 @@ fn auto_takes_about_as_many_steps_on_any_number_of_ranks() {
 #[test]
 fn a_cut_through_a_node_keeps_the_scalar_matrix() {
     let k = Flow { by_field: true, ..Flow::new(12) }.matrix();
-    let reports = [2, 3, 5, 8].map(|size| converged(&k, size, "").to_string());
-    assert!(reports.iter().all(|report| report.contains("one scalar matrix serves")));
-    assert!(reports.iter().any(|report| report.contains("rejoined")));
+    let reports = [2, 3, 5, 8].map(|size| converged(&k, size, ""));
+    let rejoined = |report: &Report| report.remarks().any(|remark| matches!(remark, Remark::Rejoined));
+    assert!(reports.iter().all(|report| report.run().findings.repeated || rejoined(report)));
+    assert!(reports.iter().any(rejoined));
 }
 
 #[test]
@@ -126,15 +130,13 @@ fn what_the_caller_knows_is_used() {
             matrix.set_fields(&fields)?;
             matrix.set_null_vectors(1, &constant(1), n)?;
             matrix.set_near_null_vectors(1, &constant(0), n)?;
-            let k = Csr::scaled_identity(pressures, 1.0).into();
-            matrix.attach("schur", &Matrix::from_snapshot(crate::input::Snapshot { k, ..Default::default() }))?;
+            let k = Csr::scaled_identity(pressures, 1.0);
+            matrix.attach("schur", &Matrix::from_stored(k, 0))?;
             Solver::new(matrix, options)
         });
-        let text = report.unwrap().to_string();
-        assert!(
-            ["converged:", "given by the caller", "smoothed aggregation"].iter().all(|part| text.contains(part)),
-            "{text}"
-        );
+        let report = report.unwrap();
+        assert_eq!((report.status(), report.multigrid().coarsening), (Status::Ok, Coarsening::Aggregation), "{report}");
+        assert_eq!(report.run().findings.traits.field_origin, FieldOrigin::Given);
     }
 }
 

@@ -13,6 +13,7 @@ use crate::system::BlockSystem;
 /// The constant's gradient, in units of one pressure's. Less is rounding, and more is an open boundary.
 const PINNED: std::ops::Range<f64> = 1e-6..30.0;
 
+/// `rest + gain · constant · constantᵀ`.
 struct Levelled {
     rest: Arc<dyn Operator>,
     constant: Vec<f64>,

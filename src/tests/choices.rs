@@ -1,25 +1,29 @@
 //! Multigrid and the choices of `auto`: steps that stay few, on the kinds of matrix that they were made for.
 
-use saddle::{Matrix, Solver, Status};
-
-use crate::common::algebra::{Sparse, diagonal, entries, from_entries, identity, part, scaled};
-use crate::common::staggered::{staggered, staggered_blocks};
-use crate::common::{Problem, Rng, dense_solve, distance, matrix, multiply, worst_residual};
+use super::common::algebra::{Sparse, diagonal, entries, from_entries, identity, part, scaled};
+use super::common::staggered::{staggered, staggered_blocks};
+use super::common::{Problem, Rng, dense_solve, distance, matrix, multiply, worst_residual};
+use crate::amg::{Coarsening, SmootherKind};
+use crate::driver::Event;
+use crate::kernel::Precision::{Double, Single};
+use crate::options::Schur;
+use crate::precond::Remark;
+use crate::{Matrix, Report, Solver, Status};
 
 const COLUMNS: usize = 3;
 /// Naming a part of the block preconditioner keeps `auto` from factoring a small system.
 const ITERATE: &str = "precond.shape=upper";
 
 /// The steps and the report of a solve that must succeed.
-fn solve(k: &Sparse, handle: &Matrix, options: &str) -> (usize, String) {
+fn solve(k: &Sparse, handle: &Matrix, options: &str) -> (usize, Report) {
     let (rows, mut solver) = (k.rows(), Solver::new(handle, options).unwrap());
     let (b, mut x) = (multiply(k, &Rng(7).numbers(rows * COLUMNS)), vec![0.0; rows * COLUMNS]);
     assert_eq!(solver.solve(COLUMNS, &b, rows, &mut x, rows).unwrap(), Status::Ok, "{}", solver.report());
     assert!(worst_residual(k, &x, &b) <= 1.01e-8);
-    (solver.report().iterations(), solver.report().to_string())
+    (solver.report().iterations(), solver.report().clone())
 }
 
-fn solve_bare(k: &Sparse, options: &str) -> (usize, String) {
+fn solve_bare(k: &Sparse, options: &str) -> (usize, Report) {
     solve(k, &matrix(k), options)
 }
 
@@ -65,7 +69,7 @@ fn steps_do_not_grow_with_the_mesh() {
     for (dimension, sizes) in [(2, [32, 128]), (3, [10, 24])] {
         let [coarse, fine] = sizes.map(|cells| solve_bare(&staggered(dimension, cells, 1.0, 0.0).k, ITERATE));
         assert!(fine.0 <= 35 && fine.0 <= coarse.0 + 8, "{} then {}\n{}", coarse.0, fine.0, fine.1);
-        assert!(fine.1.contains("multigrid in single") && fine.1.contains("constant pressures 1"), "{}", fine.1);
+        assert!(fine.1.multigrid().precision == Single && fine.1.run().findings.constant_pressures == 1, "{}", fine.1);
     }
 }
 
@@ -73,7 +77,7 @@ fn steps_do_not_grow_with_the_mesh() {
 fn a_shuffled_system_is_renumbered_and_takes_as_few_steps() {
     let k = staggered(2, 96, 1.0, 0.0).k;
     let (plain, mixed) = (solve_bare(&k, ITERATE), solve_bare(&shuffled(&k), ITERATE));
-    assert!(mixed.0 <= plain.0 + 5 && mixed.1.contains("renumbered"), "{}\n{}", plain.0, mixed.1);
+    assert!(mixed.0 <= plain.0 + 5 && mixed.1.run().findings.renumbered, "{}\n{}", plain.0, mixed.1);
 }
 
 #[test]
@@ -85,7 +89,8 @@ fn a_scalar_matrix_that_repeats_is_stored_once() {
     for place in [&by_node as &dyn Fn(usize, usize) -> usize, &by_component] {
         let copies = entries(&scalar).flat_map(|(i, j, value)| (0..3).map(move |c| (place(i, c), place(j, c), value)));
         let (steps, report) = solve_bare(&from_entries(3 * order, 3 * order, copies), options);
-        assert!(steps <= 14 && report.contains("3 components, one scalar matrix"), "{report}");
+        let findings = &report.run().findings;
+        assert!(steps <= 14 && findings.components == 3 && findings.repeated, "{report}");
     }
 }
 
@@ -96,7 +101,7 @@ fn coupled_components_are_found_in_any_order() {
         let (steps, report) = solve_bare(&k, "method=cg precond=amg");
         let as_scalar = solve_bare(&k, "method=cg precond=amg components=1").0;
         assert!(
-            report.contains("2 components, each") && 3 * steps < 2 * as_scalar,
+            report.run().findings.components == 2 && !report.run().findings.repeated && 3 * steps < 2 * as_scalar,
             "{as_scalar} as a scalar\n{report}"
         );
     }
@@ -131,14 +136,19 @@ fn rigid_rotations_help_with_a_stiff_inclusion() {
     let rotation = |node: usize| [-((node / cells) as f64), (node % cells + 1) as f64];
     informed.set_near_null_vectors(1, &(0..k.rows() / 2).flat_map(rotation).collect::<Vec<_>>(), k.rows()).unwrap();
     let (without, with) = (solve_bare(&k, options), solve(&k, &informed, options));
-    assert!(with.0 < without.0 && with.1.contains("smoothed aggregation"), "{}\n{}", without.1, with.1);
+    assert!(
+        with.0 < without.0 && with.1.multigrid().coarsening == Coarsening::Aggregation,
+        "{}\n{}",
+        without.1,
+        with.1
+    );
 }
 
 #[test]
 fn jumps_cost_few_steps_and_the_largest_get_double_precision() {
-    for (contrast, precision) in [(1e-6, "single"), (1e2, "single"), (1e9, "double")] {
+    for (contrast, precision) in [(1e-6, Single), (1e2, Single), (1e9, Double)] {
         let (steps, report) = solve_bare(&bilinear(64, 1, inclusion(contrast)), "method=cg precond=amg");
-        assert!(steps <= 16 && report.contains(&format!("multigrid in {precision}")), "{contrast:e}: {report}");
+        assert!(steps <= 16 && report.multigrid().precision == precision, "{contrast:e}: {report}");
     }
 }
 
@@ -146,7 +156,7 @@ fn jumps_cost_few_steps_and_the_largest_get_double_precision() {
 fn a_diverging_smoother_is_replaced() {
     let a = staggered_blocks(2, 64, 1.0, 400.0).0;
     let (steps, report) = solve_bare(&a, "method=gmres precond=amg");
-    assert!(steps <= 40 && !report.contains("smoother gauss_seidel\n"), "{report}");
+    assert!(steps <= 40 && report.multigrid().smoothers != [SmootherKind::GaussSeidel], "{report}");
 }
 
 #[test]
@@ -155,14 +165,22 @@ fn the_schur_stand_in_follows_the_physics() {
     let stiffness = *a.get(a.rows() / 4, a.rows() / 4).unwrap();
     let with_mass = |share: f64| &a + &scaled(&identity(a.rows()), share * stiffness);
     let cases = [
-        (a.clone(), "terms for viscosity;"),
-        (with_mass(0.1), "terms for viscosity, mass;"),
-        (diagonal(a.rows(), |i| 1.0 + (i % 7) as f64), "schur=simple"),
-        (staggered_blocks(2, 64, 1.0, 40.0).0, "terms for viscosity, convection;"),
+        (a.clone(), (Schur::Fitted, false, false)),
+        (with_mass(0.1), (Schur::Fitted, true, false)),
+        (diagonal(a.rows(), |i| 1.0 + (i % 7) as f64), (Schur::Simple, false, false)),
+        (staggered_blocks(2, 64, 1.0, 40.0).0, (Schur::Fitted, false, true)),
     ];
     for (a, choice) in cases {
         let (steps, report) = solve_bare(&Problem::saddle(&a, &b, 1.0).k, ITERATE);
-        assert!(steps <= 45 && report.contains(choice), "{choice}: {report}");
+        let mut found = (Schur::Given, false, false);
+        for remark in report.remarks() {
+            match *remark {
+                Remark::Schur(schur, _) => found.0 = schur,
+                Remark::Fitted(terms, _) => (found.1, found.2) = (terms.mass, terms.convection),
+                _ => (),
+            }
+        }
+        assert!(steps <= 45 && found == choice, "{choice:?}: {report}");
     }
 }
 
@@ -180,12 +198,29 @@ fn a_schur_matrix_of_the_wrong_size_or_sign_does_no_harm() {
 #[test]
 fn auto_moves_on_from_a_plan_that_fails_and_says_so() {
     let (_, report) = solve_bare(&staggered(2, 48, 1.0, 3000.0).k, ITERATE);
-    assert!(report.contains("so moved to"), "{report}");
+    assert!(report.run().events.iter().any(|event| matches!(event, Event::MovedOn { .. })), "{report}");
 }
 
 #[test]
 fn auto_solves_a_double_saddle_point_system_by_blocks() {
-    let problem = Problem::double(&crate::common::papers::balani_1(32), -1.0);
+    let problem = Problem::double(&super::common::papers::balani_1(32), -1.0);
     let (steps, report) = solve(&problem.k, &problem.matrix(), "precond.a=amg");
-    assert!(steps <= 60 && report.contains("double saddle point"), "{report}");
+    assert!(steps <= 60 && report.options().contains("precond=double_triangular"), "{report}");
+}
+
+#[test]
+fn a_preconditioner_is_kept_for_similar_values_unless_that_is_forbidden() {
+    let steps = [1.0, 1.1].map(|wind| staggered(2, 20, 1.0, wind));
+    for path in ["", "precond=block_triangular precond.a=amg"] {
+        for (refresh, expected) in [("auto", true), ("always", false), ("never", true)] {
+            let (k, rows) = (matrix(&steps[0].k), steps[0].order());
+            let mut solver = Solver::new(&k, &format!("{path} refresh={refresh}")).unwrap();
+            for problem in &steps {
+                k.set_values(problem.k.data()).unwrap();
+                assert_eq!(solver.solve_in_place(2, &mut problem.random_rhs(2, 1), rows).unwrap(), Status::Ok);
+            }
+            let kept = solver.report().run().events.iter().any(|event| matches!(event, Event::KeptPreconditioner));
+            assert_eq!(kept, expected, "{}", solver.report());
+        }
+    }
 }

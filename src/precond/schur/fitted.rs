@@ -8,25 +8,25 @@
 
 use std::sync::Arc;
 
+use super::commutator::Commutator;
 use super::level::levelled;
-use super::schur::{self, Commutator};
+use super::simple;
+use crate::detect::BlockTraits;
 use crate::error::Result;
+use crate::input::Attachment;
 use crate::kernel::{Operator, Panel, Space};
-use crate::options::Scope;
-use crate::precond::block_solver::{self, Aim, BuildContext, MASS_LIKE_ROW_SUM};
-use crate::runtime::{parallel, world};
-use crate::sparse::Block;
-use crate::sparse::{Csr, SparseOperator};
+use crate::precond::build::{Purpose, Remark};
+use crate::precond::parts::Parts;
+use crate::runtime::parallel;
+use crate::sparse::{Block, Csr, SparseOperator};
 use crate::system::BlockSystem;
 
 /// The mean eigenvalue that the preconditioned Schur complement is given: among those of the preconditioned A.
 const MEAN_EIGENVALUE: f64 = 0.7;
 /// The share of a mass matrix's couplings that took the fewest steps on Taylor-Hood elements.
 const COUPLING: f64 = 0.5;
-/// A term is added once it matters across the whole mesh, which these measure.
-const LEAST_REYNOLDS: f64 = 5.0;
-const LEAST_INERTIA: f64 = 30.0;
 
+/// The sum of the terms, each with its factor.
 struct Sum {
     viscous: Arc<dyn Operator>,
     viscosity: f64,
@@ -36,58 +36,54 @@ struct Sum {
 }
 
 /// The inverse, and a factor for its results. `a` approximates A⁻¹.
-pub fn inverse(
-    system: &BlockSystem,
-    a: &dyn Operator,
-    scope: &Scope,
-    setup: &BuildContext,
-) -> Result<(Arc<dyn Operator>, f64)> {
-    let given = system.attached("schur").unwrap_or_else(|mismatch| {
-        scope.note(format!("ignored: {mismatch}"));
+pub fn inverse(parts: &mut Parts, a: &dyn Operator) -> Result<(Arc<dyn Operator>, f64)> {
+    let (system, context) = (parts.system, parts.context());
+    let attached = system.attached(Attachment::Schur).unwrap_or_else(|mismatch| {
+        parts.remark(Remark::Ignored(mismatch));
         None
     });
-    let stored = system.a.implicit.is_none();
-    // An attached matrix that is no mass matrix knows more than we do.
-    let (matrix, complete) = match given.map(Block::new) {
-        Some(given) if stored && given.row_sum_ratio() > MASS_LIKE_ROW_SUM => {
-            (shaped(&schur::diagonal(system), &given.matrix), false)
-        }
-        Some(given) => (Csr::clone(&given.matrix), true),
-        None => (Csr::from_diagonal(schur::diagonal(system)), false),
+    let attached = attached.map(Block::new);
+    let a_traits = BlockTraits::measure(&system.a);
+    let terms = context.choices.fitted_terms(&a_traits, attached.as_ref().map(BlockTraits::measure).as_ref(), &context);
+    let matrix = match attached {
+        Some(attached) if terms.attached_is_complete => attached,
+        Some(attached) => Block::new(shaped(&simple::diagonal(system), &attached.matrix)),
+        None => Block::new(Csr::from_diagonal(simple::diagonal(system))),
     };
-    let nodes = world::count(system.a.matrix.rows()) as f64;
-    let mass = Some(system.a.row_sum_ratio()).filter(|share| !complete && stored && share * nodes > LEAST_INERTIA);
-    let convective = !complete && stored && !setup.symmetric && system.a.skewness() * nodes.powf(0.4) > LEAST_REYNOLDS;
-    let composite = mass.is_some() || convective;
 
     // The key `s` goes to the Laplacian if there is one.
-    let viscous = match composite {
-        true => block_solver::cheap(&Block::new(matrix), setup)?,
-        false => block_solver::solver(&Block::new(matrix), &scope.child("s"), setup, Aim::Rough)?,
-    };
-    let viscosity =
-        Some(MEAN_EIGENVALUE / mean_eigenvalue(system, a, &*viscous)?).filter(|f| f.is_normal()).unwrap_or(1.0);
-    let viscosity = if setup.symmetric { viscosity.abs() } else { viscosity };
-    let terms = [(true, "viscosity"), (mass.is_some(), "mass"), (convective, "convection")];
-    let terms: Vec<&str> = terms.into_iter().filter_map(|(present, name)| present.then_some(name)).collect();
-    scope.note(format!("terms for {}; the first is multiplied by {viscosity:.2}", terms.join(", ")));
-    if !composite {
+    let needs_laplacian = terms.mass || terms.convection;
+    let viscous =
+        if needs_laplacian { parts.unnamed_solver(&matrix)? } else { parts.solver_s(&matrix, Purpose::Approximate)? };
+    let mut viscosity = MEAN_EIGENVALUE / mean_eigenvalue(system, a, &*viscous)?;
+    if !viscosity.is_normal() {
+        viscosity = 1.0;
+    } else if context.symmetric {
+        viscosity = viscosity.abs();
+    }
+    parts.remark(Remark::Fitted(terms, viscosity));
+    if !needs_laplacian {
         return Ok((levelled(system, a, viscous, MEAN_EIGENVALUE / viscosity)?, viscosity));
     }
-    let laplacian = schur::laplacian(system, scope, setup)?;
-    let convective = convective.then(|| {
+
+    let laplacian = simple::inverse(parts)?;
+    let mass = if terms.mass { a_traits.row_sum_ratio } else { 0.0 };
+    let convective = terms.convection.then(|| {
         let skew = system.a.matrix.plus(-1.0, &system.a.matrix.transpose()).scaled(0.5);
-        setup.record(skew.bytes(), None, 0.0);
-        let skew = SparseOperator::with_precision(skew, setup.working_precision()).repeated(system.a.copies);
-        Commutator::new(system, laplacian.clone(), Arc::new(skew), None, setup)
+        parts.cost.bytes += skew.bytes();
+        let skew = SparseOperator::with_precision(skew, parts.cost.working_precision()).repeated(system.a.copies);
+        Commutator::new(parts, laplacian.clone(), Arc::new(skew), None)
     });
-    Ok((Arc::new(Sum { viscous, viscosity, laplacian, mass: mass.unwrap_or(0.0), convective }), 1.0))
+    Ok((Arc::new(Sum { viscous, viscosity, laplacian, mass, convective }), 1.0))
 }
 
 /// The couplings of `given`, relative to its diagonal and weakened, around another diagonal.
 fn shaped(diagonal: &[f64], given: &Csr) -> Csr {
     let old = given.diagonal();
-    let ratio = |i: usize| Some((diagonal[i] / old[i].abs()).sqrt()).filter(|ratio| ratio.is_finite()).unwrap_or(0.0);
+    let ratio = |i: usize| {
+        let ratio = (diagonal[i] / old[i].abs()).sqrt();
+        if ratio.is_finite() { ratio } else { 0.0 }
+    };
     let (columns, rows) = (
         parallel::tabulate(old.len(), ratio),
         parallel::tabulate(old.len(), |i| COUPLING * ratio(i) * old[i].signum()),

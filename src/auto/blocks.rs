@@ -1,0 +1,119 @@
+//! The choices within a preconditioner, from the traits of its blocks.
+
+use crate::amg::{AmgParams, Coarsening, PrecisionRule};
+use crate::detect::BlockTraits;
+use crate::krylov::Method;
+use crate::options::{BasicSolver, BlockRecipe, BlockSolver, Schur, Tuning};
+use crate::precond::{BuildContext, Choices, FittedTerms, Purpose};
+
+/// A block with row sums above this share of its diagonal is like a mass matrix, and needs no multigrid.
+const MASS_LIKE_ROW_SUM: f64 = 0.3;
+/// Below so many rows a factorisation is cheaper than multigrid.
+const LEAST_MULTIGRID_ROWS: usize = 1000;
+/// The tolerance of a method that stands in for a factorisation. Short recurrences and projections need a fixed operator.
+const EXACT_RTOL: f64 = 1e-12;
+
+/// The thresholds of strong couplings that took the least time on the problems of `make bench`.
+const CLASSICAL_STRENGTH: f64 = 0.4;
+const AGGREGATION_STRENGTH: f64 = 0.05;
+/// A stand-in is not worth close interpolation. Dropping these weights thins a pressure Laplacian's levels at no cost.
+const STAND_IN_LEAST_WEIGHT: f64 = 0.3;
+/// Rounding the matrix to single precision changes its weakest mode by about this condition number times 6e-8.
+const SINGLE_CONDITION: f64 = 2e6;
+/// The estimate of the condition does not see the rotations of a stiff inclusion, whose weakness follows the contrast.
+const SINGLE_CONTRAST_WITH_COMPONENTS: f64 = 2e5;
+/// Smoothers may drop small entries up to this contrast of the diagonal. Beyond it they may be a soft region's large ones.
+const THIN_CONTRAST: f64 = 1e3;
+/// A level is visited twice if the finest has so many times its entries. Vector fields gain more from the second visit.
+const REVISIT_RATIO: usize = 12;
+const REVISIT_RATIO_WITH_COMPONENTS: usize = 3;
+
+/// A term joins the fitted Schur stand-in once it matters across the whole mesh. These are the Reynolds number and the
+/// ratio of mass to stiffness from which on it saved steps on Taylor-Hood elements.
+const LEAST_REYNOLDS: f64 = 5.0;
+const LEAST_INERTIA: f64 = 30.0;
+/// The nodes along an edge of the mesh are about this power of all: between ½ in 2D and ⅓ in 3D.
+const EDGE_EXPONENT: f64 = 0.4;
+
+/// The choices of `auto`.
+pub struct Auto;
+
+fn is_mass_like(block: &BlockTraits) -> bool {
+    block.row_sum_ratio > MASS_LIKE_ROW_SUM
+}
+
+impl Choices for Auto {
+    fn block_solver(&self, block: &BlockTraits, purpose: Purpose, context: &BuildContext) -> BlockRecipe {
+        let basic = |solver| BlockRecipe::of(BlockSolver::Basic(solver));
+        let mut krylov = BlockRecipe::of(BlockSolver::Krylov(if block.symmetric { Method::Cg } else { Method::Gmres }));
+        let exact = purpose == Purpose::Exact;
+        if block.is_action_only() && purpose == Purpose::InsideKrylov {
+            basic(BasicSolver::None)
+        } else if block.is_action_only() || block.is_callback && exact {
+            krylov
+        } else if block.diagonal {
+            basic(BasicSolver::Jacobi)
+        } else if exact && block.distributed {
+            krylov.nested.rtol = Some(EXACT_RTOL);
+            krylov
+        } else if exact {
+            basic(BasicSolver::Direct)
+        } else if is_mass_like(block) {
+            basic(if context.symmetric { BasicSolver::Ic } else { BasicSolver::Ilu })
+        } else if block.rows < LEAST_MULTIGRID_ROWS && !block.distributed {
+            basic(BasicSolver::Direct)
+        } else {
+            basic(BasicSolver::Amg)
+        }
+    }
+
+    fn multigrid(&self, block: &BlockTraits, asked: &Tuning, context: &BuildContext) -> AmgParams {
+        let (coarsening, strength) = if block.has_near_null_vectors {
+            (Coarsening::Aggregation, AGGREGATION_STRENGTH)
+        } else {
+            let least_weight = if block.is_stand_in { STAND_IN_LEAST_WEIGHT } else { 0.0 };
+            (Coarsening::Classical { least_weight }, CLASSICAL_STRENGTH)
+        };
+        let is_vector_field = block.has_components || block.has_near_null_vectors;
+        let contrast = if is_vector_field { SINGLE_CONTRAST_WITH_COMPONENTS } else { f64::INFINITY };
+        let where_safe = PrecisionRule::SingleBelow { condition: SINGLE_CONDITION, contrast };
+        AmgParams {
+            coarsening,
+            strength: asked.strength.unwrap_or(strength),
+            smoother: asked.smoother,
+            sweeps: asked.sweeps.unwrap_or(1),
+            precision: context.precision.map_or(where_safe, PrecisionRule::Fixed),
+            // Rigid motions of a stiff inclusion are not locally constant, and are very sensitive to a changed entry.
+            thin_below_contrast: if is_vector_field { 0.0 } else { THIN_CONTRAST },
+            revisit_ratio: if is_vector_field { REVISIT_RATIO_WITH_COMPONENTS } else { REVISIT_RATIO },
+        }
+    }
+
+    fn schur(&self, a: &BlockTraits, has_attached: bool, context: &BuildContext) -> (Schur, &'static str) {
+        // Naming a block preconditioner beside a Schur matrix asks for the paper's.
+        if has_attached && context.family_is_callers {
+            (Schur::Given, "a matrix is attached")
+        } else if a.is_action_only() && !has_attached {
+            (Schur::Lsc, "only the action of A is known")
+        } else if !a.is_callback && is_mass_like(a) {
+            (Schur::Simple, "A is like a mass matrix")
+        } else {
+            (Schur::Fitted, "A is like a stiffness matrix")
+        }
+    }
+
+    fn double_diagonal_schur(&self, a: &BlockTraits) -> Schur {
+        if is_mass_like(a) { Schur::Simple } else { Schur::Diagonal }
+    }
+
+    fn fitted_terms(&self, a: &BlockTraits, attached: Option<&BlockTraits>, context: &BuildContext) -> FittedTerms {
+        // An attached matrix that is no mass matrix knows more than we do.
+        let attached_is_complete = attached.is_some_and(|attached| a.is_callback || !is_mass_like(attached));
+        let (nodes, may_add) = (a.rows as f64, !attached_is_complete && !a.is_callback);
+        FittedTerms {
+            attached_is_complete,
+            mass: may_add && a.row_sum_ratio * nodes > LEAST_INERTIA,
+            convection: may_add && !context.symmetric && a.skewness * nodes.powf(EDGE_EXPONENT) > LEAST_REYNOLDS,
+        }
+    }
+}

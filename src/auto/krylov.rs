@@ -1,0 +1,58 @@
+//! The outer method, its precision and the length of its basis.
+
+use crate::kernel::Precision;
+use crate::krylov::Method;
+use crate::options::{Scale, Settings, Side, Stop};
+use crate::precond::BuildCost;
+
+/// A shorter basis loses too much at each restart.
+pub const LEAST_RESTART: usize = 8;
+/// Beside multigrid in single precision, a longer basis costs more than the steps that it saves.
+const LONGEST_SINGLE_RESTART: usize = 36;
+const DOUBLE_RESTART: usize = 60;
+/// Flexible GMRES keeps two panels for each step, which pays if it still has room for so many steps.
+const FLEXIBLE_RESTART: usize = 30;
+/// With multigrid, all that we hold stays within this multiple of the caller's arrays. With the buffers that come and
+/// go, the peak is then about five times those arrays.
+const MEMORY_FACTOR: f64 = 4.4;
+/// So many bytes are never worth saving.
+const NEGLIGIBLE_BYTES: f64 = 32e6;
+
+/// The bytes that bear on the length of a basis.
+#[derive(Clone, Copy, Debug)]
+pub struct Footprint {
+    /// The caller's matrix, right-hand sides and solutions.
+    pub callers: usize,
+    /// All that we hold before the first step.
+    pub fixed: usize,
+    pub per_step: usize,
+}
+
+/// The method that suits any preconditioner.
+pub fn general_method(side: Side) -> Method {
+    match side {
+        Side::Left => Method::Gmres,
+        Side::Right => Method::Fgmres,
+    }
+}
+
+/// The method to use once the preconditioner is built, given the restart length of the [`general_method`].
+pub fn method(side: Side, general_restart: usize) -> Method {
+    if general_restart < FLEXIBLE_RESTART { Method::Gmres } else { general_method(side) }
+}
+
+/// The precision of the Krylov vectors. Restarts in double precision make up for a basis in single.
+pub fn precision(method: Method, precond: &BuildCost, settings: &Settings) -> Precision {
+    let restarts = matches!(method, Method::Gmres | Method::Fgmres) && settings.side == Side::Right;
+    let our_own_test = settings.scale == Scale::Auto && settings.stop == Stop::Column;
+    if restarts && our_own_test { precond.working_precision() } else { Precision::Double }
+}
+
+/// The steps between restarts.
+pub fn restart(precision: Precision, footprint: Footprint) -> usize {
+    if precision == Precision::Double {
+        return DOUBLE_RESTART;
+    }
+    let allowed = (MEMORY_FACTOR * footprint.callers as f64).max(NEGLIGIBLE_BYTES) as usize;
+    (allowed.saturating_sub(footprint.fixed) / footprint.per_step).clamp(LEAST_RESTART, LONGEST_SINGLE_RESTART)
+}

@@ -1,0 +1,32 @@
+//! Every choice that the caller leaves open is made here, by plain functions of measured facts.
+//!
+//! [`candidates`] lists the recipes to try on a problem, best first. `kinds/` has one file for each kind of problem,
+//! and is where `auto` learns a new one. `blocks.rs` makes the choices that depend on a block of the preconditioner,
+//! and `krylov.rs` those that depend on the memory that is left once the preconditioner is built.
+
+mod blocks;
+mod cost;
+mod fallbacks;
+mod kinds;
+pub mod krylov;
+mod situation;
+#[cfg(test)]
+mod tests;
+
+pub use self::blocks::Auto;
+pub use self::situation::{Candidate, Situation};
+use crate::error::Result;
+
+/// The recipes to try, in order. The caller's own choices are yet to be laid over each.
+pub fn candidates(situation: &Situation) -> Result<Vec<Candidate>> {
+    if situation.asked.precond.family.is_some() || situation.has_own_precond {
+        return Ok(fallbacks::for_chosen_preconditioner());
+    }
+    if let Some(only) = kinds::demanded_by_method(situation) {
+        return Ok(vec![only]);
+    }
+    let mut candidates = Vec::from_iter(cost::factorisation_first(situation)?);
+    candidates.extend(kinds::ALL.iter().filter_map(|recognise| recognise(situation)));
+    candidates.extend(fallbacks::after_first_choices(situation));
+    Ok(candidates)
+}

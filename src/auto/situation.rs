@@ -1,0 +1,65 @@
+//! What `auto` is told, and what it answers.
+
+use crate::detect::{Storage, Traits};
+use crate::direct;
+use crate::error::Result;
+use crate::krylov::Needs;
+use crate::options::{Family, Recipe, Shape, Side};
+
+/// All that `auto` knows of a problem.
+#[derive(Clone, Copy)]
+pub struct Situation<'a> {
+    pub traits: &'a Traits,
+    /// The choices that the caller has made.
+    pub asked: &'a Recipe,
+    pub side: Side,
+    /// The caller brings a preconditioner as a handle.
+    pub has_own_precond: bool,
+    pub nrhs: usize,
+    pub max_bytes: usize,
+    /// The cost of a factorisation in the minimum degree ordering. Asking costs about half a batch of steps.
+    pub factor_cost: &'a dyn Fn() -> Result<direct::Cost>,
+}
+
+/// A recipe that is worth trying.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Candidate {
+    pub recipe: Recipe,
+    /// Why it suits the problem, for the report.
+    pub reason: &'static str,
+    /// Skip it if a factorisation would take more operations than this.
+    pub flop_limit: Option<f64>,
+}
+
+impl Candidate {
+    pub fn new(recipe: Recipe, reason: &'static str) -> Self {
+        Self { recipe, reason, flop_limit: None }
+    }
+
+    /// The same, but only if a factorisation takes no more than so many operations.
+    pub fn up_to(self, flops: f64) -> Self {
+        Self { flop_limit: Some(flops), ..self }
+    }
+}
+
+impl Situation<'_> {
+    /// Whether the caller's method needs a symmetric positive definite preconditioner.
+    pub fn needs_symmetry(&self) -> bool {
+        self.asked.method.is_some_and(|method| method.needs() != Needs::Nothing)
+    }
+
+    /// Whether a factorisation of the whole matrix could precondition the caller's method.
+    pub fn can_factor(&self) -> bool {
+        self.traits.storage == Storage::Entries && !self.traits.distributed && !self.needs_symmetry()
+    }
+
+    /// The block preconditioner that suits the caller's method. Without constraints it is its (1,1) block.
+    pub fn block_recipe(&self) -> Recipe {
+        if self.needs_symmetry() {
+            return Recipe::of(Family::BlockDiagonal);
+        }
+        let mut recipe = Recipe::of(Family::BlockTriangular);
+        recipe.precond.shape = Some(Shape::Upper);
+        recipe
+    }
+}

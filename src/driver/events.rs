@@ -1,0 +1,55 @@
+//! What happened on the way to an answer, for the report.
+
+use std::fmt::{self, Display};
+
+use crate::error::Error;
+use crate::options::Recipe;
+
+/// Why a recipe is given up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trouble {
+    BrokeDown,
+    Stalled,
+    /// A preconditioner that was kept for new values has cost more steps than a new one would.
+    TooManySteps,
+    /// The forecast of the steps still needed is too high.
+    TooSlow,
+}
+
+/// A change of course.
+#[derive(Clone, Debug)]
+pub enum Event {
+    KeptPreconditioner,
+    Rebuilt(Trouble),
+    CouldNotBuild(Box<Recipe>, Error),
+    FoundNullVectors(Trouble, usize),
+    MovedOn { trouble: Trouble, from: Box<Recipe>, to: Box<Recipe> },
+}
+
+impl Display for Trouble {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::BrokeDown => "broke down",
+            Self::Stalled => "stalled",
+            Self::TooManySteps => "took too many steps",
+            Self::TooSlow => "was too slow",
+        })
+    }
+}
+
+impl Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::KeptPreconditioner => write!(f, "kept the preconditioner for the new values"),
+            Self::Rebuilt(trouble) => write!(f, "rebuilt the preconditioner, as the kept one {trouble}"),
+            Self::CouldNotBuild(recipe, error) => write!(f, "could not use {recipe}: {error}"),
+            Self::FoundNullVectors(trouble, count) => {
+                write!(f, "the iteration {trouble}, and a search found {count} more null vectors")
+            }
+            Self::MovedOn { trouble, from, to } if **from == Recipe::default() => {
+                write!(f, "the iteration {trouble}, so moved to {to}")
+            }
+            Self::MovedOn { trouble, from, to } => write!(f, "{from} {trouble}, so moved to {to}"),
+        }
+    }
+}

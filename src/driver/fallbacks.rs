@@ -1,0 +1,49 @@
+//! The candidates of `auto`, and how far down their list a solver has got.
+
+use super::task::Task;
+use crate::auto::Candidate;
+use crate::error::Result;
+
+/// Empty until the first solve, and after a change of the matrix that calls for new choices.
+#[derive(Default)]
+pub struct Fallbacks {
+    pub candidates: Vec<Candidate>,
+    /// The number of the one in use.
+    pub current: usize,
+}
+
+impl Fallbacks {
+    pub fn in_use(&self) -> &Candidate {
+        &self.candidates[self.current]
+    }
+
+    pub fn has_next(&self) -> bool {
+        self.current + 1 < self.candidates.len()
+    }
+
+    /// Asks `auto` afresh, unless its first choice has failed already. Says whether the one in use is still right.
+    pub fn renew(&mut self, task: &Task) -> Result<bool> {
+        if self.current > 0 && !self.candidates.is_empty() {
+            return Ok(true);
+        }
+        let candidates = task.candidates()?;
+        let same = self.candidates.first().is_some_and(|first| first.recipe == candidates[0].recipe);
+        *self = Self { candidates, current: 0 };
+        Ok(same)
+    }
+
+    /// Whether a candidate is affordable, and differs from the ones before it that were.
+    pub fn is_worth_trying(&self, index: usize, task: &Task) -> Result<bool> {
+        let is_affordable = |candidate: &Candidate| match candidate.flop_limit {
+            Some(limit) => task.factor_cost(None).map(|cost| cost.flops <= limit),
+            None => Ok(true),
+        };
+        let candidate = &self.candidates[index];
+        for earlier in &self.candidates[..index] {
+            if earlier.recipe == candidate.recipe && is_affordable(earlier)? {
+                return Ok(false);
+            }
+        }
+        is_affordable(candidate)
+    }
+}

@@ -1,0 +1,65 @@
+//! When a preconditioner that was built for earlier values should be kept.
+//!
+//! It is kept until the extra steps have cost as much as a new one. Steps are counted, not seconds, so runs repeat.
+
+use crate::options::Refresh;
+
+/// A step on `w` columns takes about ¾ + w/4 times as long as a step on one, as they share the pass over the matrix.
+const SHARED_STEP_COST: f64 = 0.75;
+
+/// How a preconditioner fares on values other than its own.
+pub struct ReusePolicy {
+    refresh: Refresh,
+    /// The steps for one column that building it cost.
+    build_steps: f64,
+    /// It was built for earlier values.
+    pub is_stale: bool,
+    /// The steps of a batch when it was new.
+    fresh_steps: Option<usize>,
+    /// Steps beyond those, in the last batch and in all since.
+    last_excess: usize,
+    excess: usize,
+}
+
+impl ReusePolicy {
+    /// For a new preconditioner.
+    pub fn new(refresh: Refresh, build_steps: f64) -> Self {
+        Self { refresh, build_steps, is_stale: false, fresh_steps: None, last_excess: 0, excess: 0 }
+    }
+
+    /// The steps on so many columns that a new preconditioner costs.
+    fn price(&self, columns: usize) -> usize {
+        (self.build_steps / (SHARED_STEP_COST + (1.0 - SHARED_STEP_COST) * columns as f64)) as usize + 2
+    }
+
+    /// Whether to keep it for the next values, with batches of so many columns.
+    pub fn keeps(&self, columns: usize) -> bool {
+        match self.refresh {
+            Refresh::Always => false,
+            Refresh::Never => true,
+            Refresh::Auto => self.fresh_steps.is_some() && self.excess + self.last_excess < self.price(columns),
+        }
+    }
+
+    /// Whether it is stale, and the caller has forbidden a new one.
+    pub fn is_frozen(&self) -> bool {
+        self.is_stale && self.refresh == Refresh::Never
+    }
+
+    /// The steps after which a batch should give up on it.
+    pub fn step_limit(&self, columns: usize) -> Option<usize> {
+        let price = self.price(columns);
+        let limit = self.fresh_steps.unwrap_or(0) + 2 * price - self.excess.min(price);
+        (self.is_stale && self.refresh == Refresh::Auto).then_some(limit)
+    }
+
+    /// Notes the steps that a batch took with it.
+    pub fn note_steps(&mut self, steps: usize) {
+        if self.is_stale {
+            self.last_excess = steps.saturating_sub(self.fresh_steps.unwrap_or(0));
+            self.excess += self.last_excess;
+        } else {
+            self.fresh_steps = self.fresh_steps.max(Some(steps));
+        }
+    }
+}

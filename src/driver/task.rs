@@ -1,0 +1,133 @@
+//! A problem and the means to solve it: all that choosing and building a preconditioner need.
+
+use std::sync::Arc;
+
+use crate::auto::{self, Auto, Candidate, Situation};
+use crate::detect::{RowInfo, Traits};
+use crate::direct::{self, DirectParams, Ordering, SymbolicCache};
+use crate::error::Result;
+use crate::input::Snapshot;
+use crate::kernel::{Operator, Precision};
+use crate::options::{Family, Options, PrecondRecipe, Recipe, Recurrence, Scale};
+use crate::precond::{self, BuildContext, Built};
+use crate::runtime::{memory, parallel, world};
+use crate::system::{BlockSystem, FieldOrdering, OrderingRules};
+
+/// Rows whose weights lie in this range keep products and their squares within single precision.
+const SINGLE_WEIGHTS: std::ops::Range<f64> = 1e-8..1e8;
+
+/// A matrix at one moment, and what was found out about it.
+#[derive(Clone)]
+pub struct Detected {
+    pub snapshot: Snapshot,
+    pub row_info: Arc<RowInfo>,
+    pub traits: Traits,
+}
+
+impl Detected {
+    /// Collective.
+    pub fn new(snapshot: Snapshot) -> Result<Self> {
+        memory::expect_rows(snapshot.k.rows());
+        let row_info = Arc::new(RowInfo::new(&snapshot)?);
+        Ok(Self { traits: Traits::measure(&snapshot, &row_info), snapshot, row_info })
+    }
+
+    /// The system that an iteration sees under these rules. Collective.
+    pub fn system(&self, rules: OrderingRules) -> Result<BlockSystem> {
+        self.system_in(Arc::new(FieldOrdering::new(&self.snapshot, &self.row_info, rules)))
+    }
+
+    /// The same in an ordering that was made earlier. Collective.
+    pub fn system_in(&self, ordering: Arc<FieldOrdering>) -> Result<BlockSystem> {
+        BlockSystem::new(self.snapshot.clone(), self.row_info.clone(), ordering)
+    }
+}
+
+/// What a solver or a preconditioner handle is asked to do. Its functions are collective.
+pub struct Task {
+    pub matrix: Detected,
+    pub options: Options,
+    /// The caller's own preconditioner, in the caller's numbering.
+    pub own_precond: Option<Arc<dyn Operator>>,
+    /// The most columns that a call has brought.
+    pub nrhs: usize,
+    /// The same on every rank.
+    pub max_bytes: usize,
+    cache: SymbolicCache,
+}
+
+impl Task {
+    pub fn new(snapshot: Snapshot, options: &Options) -> Result<Self> {
+        let max_bytes = options.settings.max_memory.unwrap_or_else(|| memory::available() / world::size_on_machine());
+        Ok(Self {
+            matrix: Detected::new(snapshot)?,
+            options: options.clone(),
+            own_precond: None,
+            nrhs: 0,
+            max_bytes: -world::max(-(max_bytes as f64)) as usize,
+            cache: SymbolicCache::default(),
+        })
+    }
+
+    /// Whether the iteration may see another system than the caller's.
+    pub fn may_transform(&self) -> bool {
+        self.options.settings.scale == Scale::Auto
+    }
+
+    /// What `auto` proposes.
+    pub fn candidates(&self) -> Result<Vec<Candidate>> {
+        auto::candidates(&Situation {
+            traits: &self.matrix.traits,
+            asked: &self.options.recipe,
+            side: self.options.settings.side,
+            has_own_precond: self.own_precond.is_some(),
+            nrhs: self.nrhs,
+            max_bytes: self.max_bytes,
+            factor_cost: &|| self.factor_cost(Some(Ordering::Amd)),
+        })
+    }
+
+    /// The cost of factoring the whole matrix.
+    pub fn factor_cost(&self, ordering: Option<Ordering>) -> Result<direct::Cost> {
+        let params = DirectParams { ordering, ..DirectParams::new(&self.cache, self.max_bytes) };
+        direct::estimate(&self.matrix.snapshot.k, &params)
+    }
+
+    /// What `family` may ask of the system. With `symmetric`, the method needs a symmetric one.
+    pub fn rules(&self, family: Family, recipe: &Recipe, symmetric: bool) -> OrderingRules {
+        let (properties, transform) = (precond::properties(family), self.may_transform());
+        let rearrange = transform && properties.rearrange;
+        OrderingRules {
+            fields: properties.fields,
+            drop_identities: transform,
+            // Penalties do a factorisation no harm.
+            drop_penalties: transform && family != Family::Direct,
+            rearrange,
+            negate: properties.fields > 1 || transform && family != Family::None,
+            symmetrise: symmetric && properties.ignores_sign,
+            components: if rearrange { recipe.components } else { None },
+        }
+    }
+
+    /// Builds the preconditioner of a recipe. With `symmetric` it must be symmetric positive definite.
+    pub fn build(
+        &self,
+        system: &BlockSystem,
+        family: Family,
+        recipe: &Recipe,
+        symmetric: bool,
+    ) -> Result<Built<PrecondRecipe>> {
+        let fits_single = world::all(parallel::all(system.rows(), |i| SINGLE_WEIGHTS.contains(&system.weight(i))));
+        let context = BuildContext {
+            choices: &Auto,
+            cache: &self.cache,
+            max_bytes: self.max_bytes.saturating_sub(system.bytes()),
+            precision: if fits_single { recipe.precision } else { Some(Precision::Double) },
+            rearranged: system.ordering.rules.rearrange,
+            global: recipe.scalars == Some(Recurrence::Global),
+            symmetric,
+            family_is_callers: self.options.recipe.precond.family.is_some(),
+        };
+        precond::build(system, family, &recipe.precond, context)
+    }
+}

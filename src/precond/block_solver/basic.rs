@@ -1,0 +1,173 @@
+//! The block solvers that are built from a block's entries.
+
+use std::sync::Arc;
+
+use super::regrouped::Regrouping;
+use crate::amg::Multigrid;
+use crate::detect::BlockTraits;
+use crate::direct::{self, DirectParams};
+use crate::error::{Result, refuse};
+use crate::incomplete::{self, Incomplete};
+use crate::kernel::{Identity, Operator, Panel, Precision};
+use crate::options::{BasicSolver, BlockRecipe, BlockSolver, Tuning};
+use crate::precond::build::{BuildContext, BuildCost, Built, Note, Purpose, Remark};
+use crate::runtime::{memory, world};
+use crate::sparse::{Block, SparseOperator};
+
+/// The steps for one column that take as long as the set-up, on the problems of `make bench`.
+const MULTIGRID_SETUP_STEPS: f64 = 60.0;
+const INCOMPLETE_SETUP_STEPS: f64 = 10.0;
+const ORDERING_STEPS: f64 = 10.0;
+/// A solve takes as long, for each entry of the factors, as so many operations of the factorisation.
+const FLOPS_PER_SOLVED_ENTRY: f64 = 30.0;
+
+/// A solver for the stored matrix of a block.
+struct Part {
+    operator: Arc<dyn Operator>,
+    cost: BuildCost,
+    /// The choices that it used.
+    tuning: Tuning,
+    remark: Option<Remark>,
+}
+
+impl Part {
+    fn free(operator: impl Operator + 'static) -> Self {
+        Self { operator: Arc::new(operator), cost: BuildCost::default(), tuning: Tuning::default(), remark: None }
+    }
+}
+
+pub fn build(
+    block: &Block,
+    solver: BasicSolver,
+    asked: &Tuning,
+    key: &str,
+    purpose: Purpose,
+    context: &BuildContext,
+) -> Result<Built<BlockRecipe>> {
+    if block.callback.is_some() && block.matrix.is_empty_on_all_ranks() && solver != BasicSolver::None {
+        refuse!(
+            Unsupported,
+            "{key}={solver} needs entries, but its block is a callback; use a Krylov method, or attach a stand-in for A as g"
+        );
+    }
+    let regrouping = if solver == BasicSolver::Amg { Regrouping::of(block) } else { None };
+    let block = regrouping.as_ref().map_or(block, |regrouping| &regrouping.block);
+    let Part { mut operator, cost, tuning, remark } = match solver {
+        BasicSolver::None => Part::free(Identity),
+        BasicSolver::Jacobi => jacobi(block, context),
+        BasicSolver::Direct => factorisation(block, asked, key, purpose, context)?,
+        BasicSolver::Amg => multigrid(block, asked, context)?,
+        BasicSolver::Ic => incomplete_cholesky(block, asked.drop, key, context)?,
+        BasicSolver::Ilu => incomplete_lu(block, asked.drop, context)?,
+    };
+    let mut remarks = Vec::from_iter(remark);
+    if block.copies > 1 {
+        operator = Arc::new(Repeated { scalar: operator, copies: block.copies });
+    }
+    if let Some(regrouping) = regrouping {
+        operator = regrouping.around(operator);
+        remarks.push(Remark::Rejoined);
+    }
+    let notes = remarks.into_iter().map(|remark| Note { key: key.to_owned(), remark }).collect();
+    Ok(Built { operator, cost, recipe: BlockRecipe { tuning, ..BlockRecipe::of(BlockSolver::Basic(solver)) }, notes })
+}
+
+fn jacobi(block: &Block, context: &BuildContext) -> Part {
+    let inverse = |diagonal: f64| {
+        let inverse = 1.0 / if context.symmetric { diagonal.abs() } else { diagonal };
+        if inverse.is_finite() { inverse } else { 1.0 }
+    };
+    Part::free(SparseOperator::diagonal(memory::collect(block.matrix.diagonal().into_iter().map(inverse))))
+}
+
+/// The parameters of a factorisation for this purpose.
+pub fn direct_params<'a>(asked: &Tuning, purpose: Purpose, context: &BuildContext<'a>) -> DirectParams<'a> {
+    DirectParams {
+        ordering: asked.ordering,
+        pivoting: asked.pivoting,
+        max_bytes: context.max_bytes,
+        cache: context.cache,
+        // The outer iteration refines a factorisation of the whole matrix.
+        refine: purpose != Purpose::WholeMatrix || !context.rearranged,
+    }
+}
+
+fn factorisation(block: &Block, asked: &Tuning, key: &str, purpose: Purpose, context: &BuildContext) -> Result<Part> {
+    if world::is_distributed() {
+        refuse!(Unsupported, "{key}=direct cannot run on several ranks; use amg, ilu or a Krylov method");
+    }
+    let params = direct_params(asked, purpose, context);
+    let estimate = direct::estimate(&block.matrix, &params)?;
+    let factors = direct::factor(&block.matrix, &params)?;
+    let steps = ORDERING_STEPS + estimate.flops / (FLOPS_PER_SOLVED_ENTRY * estimate.entries.max(1.0));
+    Ok(Part {
+        remark: Some(Remark::Factorisation(factors.summary())),
+        operator: Arc::new(factors),
+        cost: BuildCost::new(estimate.bytes, steps, Precision::Double),
+        tuning: Tuning { ordering: asked.ordering, pivoting: asked.pivoting, ..Tuning::default() },
+    })
+}
+
+fn multigrid(block: &Block, asked: &Tuning, context: &BuildContext) -> Result<Part> {
+    let params = context.choices.multigrid(&BlockTraits::measure(block), asked, context);
+    let (multigrid, summary) = Multigrid::new(block, &params)?;
+    let (strength, sweeps) = (Some(params.strength), Some(params.sweeps));
+    Ok(Part {
+        operator: Arc::new(multigrid),
+        cost: BuildCost::new(summary.bytes, MULTIGRID_SETUP_STEPS, summary.precision),
+        tuning: Tuning { strength, sweeps, smoother: params.smoother, ..Tuning::default() },
+        remark: Some(Remark::Multigrid(summary)),
+    })
+}
+
+/// A factor without fill is so rough that single precision does it no harm.
+fn incomplete_precision(drop: Option<f64>, context: &BuildContext) -> Precision {
+    let may_round = context.rearranged && drop.is_none() && context.precision != Some(Precision::Double);
+    if may_round { Precision::Single } else { Precision::Double }
+}
+
+fn incomplete_part(factors: Incomplete, block: &Block, drop: Option<f64>, precision: Precision) -> Part {
+    // In single precision it is no reason for Krylov vectors in single precision, which multigrid is.
+    let cost =
+        BuildCost { has_single: false, ..BuildCost::new(block.matrix.bytes(), INCOMPLETE_SETUP_STEPS, precision) };
+    let remark = Some(Remark::Incomplete(factors.describe()));
+    Part { operator: Arc::new(factors), cost, tuning: Tuning { drop, ..Tuning::default() }, remark }
+}
+
+fn incomplete_cholesky(block: &Block, drop: Option<f64>, key: &str, context: &BuildContext) -> Result<Part> {
+    if !block.is_symmetric() {
+        refuse!(Unsupported, "{key}=ic needs a symmetric block, and this one is not; use ilu");
+    }
+    let precision = incomplete_precision(drop, context);
+    Ok(incomplete_part(incomplete::cholesky(&block.matrix, drop, precision)?, block, drop, precision))
+}
+
+fn incomplete_lu(block: &Block, drop: Option<f64>, context: &BuildContext) -> Result<Part> {
+    let precision = incomplete_precision(drop, context);
+    let factors = if context.rearranged && drop.is_none() {
+        incomplete::lu_coloured(&block.matrix, precision)?
+    } else {
+        incomplete::lu(&block.matrix, drop, precision)?
+    };
+    let mut part = incomplete_part(factors, block, drop, precision);
+    part.cost.unsymmetric = drop.is_some();
+    Ok(part)
+}
+
+/// A solver for a scalar matrix, applied to each component as if it were more columns.
+struct Repeated {
+    scalar: Arc<dyn Operator>,
+    copies: usize,
+}
+
+impl Operator for Repeated {
+    fn apply(&self, x: &Panel, y: &mut Panel) -> Result<()> {
+        let width = x.width() * self.copies;
+        self.scalar.apply(&x.reshaped(width), &mut y.reshaped_mut(width))
+    }
+
+    fn apply_transposed(&self, x: &Panel, y: &mut Panel) -> Result<()> {
+        let width = x.width() * self.copies;
+        self.scalar.apply_transposed(&x.reshaped(width), &mut y.reshaped_mut(width))
+    }
+}

@@ -1,0 +1,167 @@
+//! The steps of one call of a solver handle: prepare, solve batch after batch, report. All are collective.
+
+use std::time::Instant;
+
+use super::findings::Findings;
+use super::handle::{Arrays, say};
+use super::precond::Precond;
+use super::report::{Report, RunRecord};
+use crate::Matrix;
+use crate::driver::{Column, Driver, batch};
+use crate::error::{Error, Result, Status};
+use crate::input::dump;
+use crate::kernel::simd;
+use crate::options::Options;
+use crate::runtime::{context, guest, memory, parallel, world};
+
+/// The caller's function that is called after each step.
+pub type StepCallback = Box<dyn FnMut(usize, f64) -> Result<()> + Send>;
+
+/// All that a solver handle holds but its threads.
+pub struct SolverState {
+    pub matrix: Matrix,
+    pub options: Options,
+    pub precond: Option<Precond>,
+    pub monitor: Option<StepCallback>,
+    pub report: Report,
+    /// For K, and for its transpose if that differs.
+    drivers: [Option<Driver>; 2],
+}
+
+impl SolverState {
+    pub fn new(matrix: Matrix, options: Options) -> Self {
+        Self { matrix, options, precond: None, monitor: None, report: Report::default(), drivers: [None, None] }
+    }
+
+    pub fn solve(&mut self, transposed: bool, mut arrays: Arrays) -> Result<Status> {
+        arrays.check(["b", "x"])?;
+        world::same("whether the solve is transposed", transposed.into())?;
+        self.report = Report::default();
+        if arrays.count == 0 {
+            return Ok(Status::Ok);
+        }
+        self.dump(transposed, &arrays)?;
+        let side = self.prepare(transposed, arrays.count)?;
+        let driver = self.drivers[side].as_mut().expect("just prepared");
+        let verbose = if world::rank() == 0 { self.options.settings.verbose } else { 0 };
+        let (start, setup_before, inner_before) = (Instant::now(), driver.setup_seconds, context::count_inner_steps(0));
+
+        let mut log = StepLog::new(self.monitor.as_mut(), verbose == 2);
+        let columns = solve_batches(driver, &mut arrays, &mut log)?;
+
+        let setup_seconds = std::mem::take(&mut driver.setup_seconds);
+        self.report = Report {
+            columns,
+            history: log.history,
+            inner_iterations: context::count_inner_steps(0) - inner_before,
+            setup_seconds,
+            solve_seconds: start.elapsed().as_secs_f64() - (setup_seconds - setup_before),
+            base: driver.task.matrix.snapshot.base,
+            run: Some(describe_run(driver)),
+        };
+        if verbose > 0 {
+            say(&self.report.to_string());
+        }
+        Ok(self.report.status())
+    }
+
+    fn dump(&self, transposed: bool, arrays: &Arrays) -> Result<()> {
+        let Some(folder) = &self.options.settings.dump else { return Ok(()) };
+        let (b, ldb) = arrays.input.unwrap_or((arrays.output.0, arrays.output.1));
+        let snapshot = self.matrix.snapshot();
+        let transpose = if transposed { snapshot.transpose_if_different()? } else { None };
+        dump::dump(folder, &transpose.unwrap_or(snapshot), arrays.count, b, ldb)
+    }
+
+    /// Brings a driver up to date, and returns its number.
+    pub fn prepare(&mut self, transposed: bool, nrhs: usize) -> Result<usize> {
+        memory::expect_rows(self.matrix.rows());
+        let (mut snapshot, mut side) = (self.matrix.snapshot(), usize::from(transposed));
+        let version = snapshot.version;
+        let seen = |side: usize| self.drivers[side].as_ref().map(|driver| driver.task.matrix.snapshot.version);
+        if transposed && world::any(seen(1) != Some(version)) {
+            match snapshot.transpose_if_different()? {
+                Some(transpose) => snapshot = transpose,
+                None => side = 0,
+            }
+        }
+        let restructured = world::any(seen(side).is_none_or(|seen| seen.structure != version.structure));
+        let changed = world::any(seen(side) != Some(version));
+        let own_precond = self.precond.as_ref().map(Precond::current).transpose()?;
+        // A driver that fails on the way is dropped, so the next call starts afresh.
+        let (mut driver, new_values) = match self.drivers[side].take().filter(|_| !restructured) {
+            Some(driver) => (driver, changed.then_some(snapshot)),
+            None => (Driver::new(snapshot, &self.options)?, None),
+        };
+        driver.prepare(new_values, own_precond, nrhs)?;
+        self.drivers[side] = Some(driver);
+        Ok(side)
+    }
+}
+
+/// Records each step's worst residual, and passes it on to those who asked.
+struct StepLog<'a> {
+    history: Vec<f64>,
+    callback: Option<&'a mut StepCallback>,
+    any_rank_has_callback: bool,
+    prints: bool,
+}
+
+impl<'a> StepLog<'a> {
+    fn new(callback: Option<&'a mut StepCallback>, prints: bool) -> Self {
+        let any_rank_has_callback = world::any(callback.is_some());
+        Self { history: memory::with_capacity(1024), callback, any_rank_has_callback, prints }
+    }
+
+    fn record(&mut self, step: usize, residual: f64) -> Result<()> {
+        match self.history.get_mut(step) {
+            Some(worst) => *worst = worst.max(residual),
+            None => memory::push(&mut self.history, residual),
+        }
+        if self.prints {
+            say(&format!("saddle: step {step:4}  residual {residual:.3e}\n"));
+        }
+        let answer = match &mut self.callback {
+            Some(callback) => guest::in_host(|| callback(step, residual)),
+            None => Ok(()),
+        };
+        if self.any_rank_has_callback { world::agree(answer) } else { answer }
+    }
+}
+
+fn solve_batches(driver: &mut Driver, arrays: &mut Arrays, log: &mut StepLog) -> Result<Vec<Column>> {
+    let (mut columns, mut stopped) = (memory::with_capacity(arrays.count), false);
+    while columns.len() < arrays.count {
+        // After a stop, the remaining batches get their starting iterate and no step.
+        let refuses_to_start = stopped;
+        let mut watcher =
+            |step, residual| if refuses_to_start { Err(Error::stop()) } else { log.record(step, residual) };
+        arrays.batch(columns.len(), driver.prepared().batch, |b, x| {
+            stopped = batch::solve(driver, b, x, &mut watcher, &mut columns)?;
+            Ok(())
+        })?;
+        if !driver.is_ready() {
+            return Err(Error::stop());
+        }
+    }
+    Ok(columns)
+}
+
+fn describe_run(driver: &mut Driver) -> RunRecord {
+    let events = std::mem::take(&mut driver.events);
+    let (task, prepared) = (&driver.task, driver.prepared());
+    let (options, unused) = task.options.in_effect(&prepared.recipe);
+    RunRecord {
+        findings: Findings::new(&task.matrix.traits, &prepared.system, &prepared.null),
+        reason: driver.fallbacks.in_use().reason,
+        has_own_precond: task.own_precond.is_some(),
+        notes: prepared.notes.clone(),
+        events,
+        options,
+        unused,
+        ranks: world::size(),
+        threads: parallel::threads(),
+        instructions: simd::name(),
+        precision: prepared.precision,
+    }
+}
