@@ -3,13 +3,16 @@
 use super::prepared::PreparedSolver;
 use crate::error::Result;
 use crate::kernel::{Operator, Panel, Precision, Scalars, Space};
-use crate::krylov::{Goal, Monitor};
+use crate::krylov::{self, Goal, NextRun};
 use crate::runtime::{parallel, world};
 
 /// Bounds the memory, as each vector found this way is dense.
 const MOST_VECTORS: usize = 256;
 const MOST_ENTRIES: usize = 1 << 26;
 const MOST_STEPS: usize = 400;
+/// A run must reduce K V by this factor to earn another, until K V is this far below rounding.
+const LEAST_GAIN: f64 = 0.3;
+const EXHAUSTED: f64 = 1e-18;
 
 /// Adds to the session's null space, and returns the number of new vectors.
 pub fn search(prepared: &mut PreparedSolver) -> Result<usize> {
@@ -18,7 +21,6 @@ pub fn search(prepared: &mut PreparedSolver) -> Result<usize> {
     let (mut found, mut width) = (0, 1);
     while found < most {
         let mut v = prepared.system.noise(10 + found as u64, width);
-        prepared.null.right.project_out(&mut v);
         purify(prepared, &mut v)?;
         let before = found;
         for j in 0..width {
@@ -41,21 +43,24 @@ fn purify(prepared: &PreparedSolver, v: &mut Panel) -> Result<()> {
     let weights = parallel::tabulate(system.rows(), |i| system.weight(i).powi(2));
     let space = Space { global: false, weights: Some(&weights) };
     let floor = if prepared.precision == Precision::Single { 1e-5 } else { 1e-9 };
-    let (mut steps, mut last, mut first) = (0, Scalars::splat(f64::INFINITY), None);
-    while steps < MOST_STEPS {
-        let mut r = system.image(v)?;
-        let norms = space.norm(&r);
+    let (mut last, mut first) = (Scalars::splat(f64::INFINITY), None);
+    krylov::restart(prepared.method, &prepared.problem(space.weights), v, MOST_STEPS, |v, _| {
+        prepared.null.right.project_out(v);
+        let mut image = system.image(v)?;
+        let norms = space.norm(&image);
         let first = *first.get_or_insert(norms);
-        let gains = |j: usize| norms[j] < 0.3 * last[j] && norms[j] > 1e-18 * first[j];
-        if !(0..v.width()).any(gains) {
-            break;
+        let gains = Scalars::from_fn(|j| f64::from(norms[j] < LEAST_GAIN * last[j] && norms[j] > EXHAUSTED * first[j]));
+        if gains == Scalars::ZERO {
+            return Ok(None);
         }
-        let factors = Scalars::from_fn(|j| f64::from(gains(j))) / norms;
-        r.scale(factors);
-        let (mut monitor, mut z) = (Monitor::new(Goal::Reduction(floor.into()), MOST_STEPS - steps, None), v.like());
-        prepared.run(space.weights, r.converted(prepared.precision), &mut z, &mut monitor)?;
-        v.add_scaled(-Scalars::ONE / factors, &z);
-        (steps, last) = (steps + monitor.steps.max(1), norms);
-    }
+        last = norms;
+        let factors = gains / norms;
+        image.scale(-factors);
+        Ok(Some(NextRun {
+            residual: image.converted(prepared.precision),
+            factors,
+            goal: Goal::Reduction(floor.into()),
+        }))
+    })?;
     Ok(())
 }

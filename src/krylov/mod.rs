@@ -13,9 +13,11 @@ mod minres;
 mod monitor;
 mod problem;
 mod projected;
+mod restart;
 mod stationary;
 mod tfqmr;
 
 pub use method::{Method, Needs, Projection};
 pub use monitor::{Goal, Monitor, Progress};
 pub use problem::Problem;
+pub use restart::{NextRun, restart};

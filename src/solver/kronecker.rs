@@ -12,7 +12,7 @@ use crate::driver::columns::normaliser;
 use crate::driver::{Detected, ResidualCheck};
 use crate::error::{Result, Status, refuse};
 use crate::kernel::{Operator, Panel, Scalars, Space};
-use crate::krylov::{Goal, Method, Monitor, Problem};
+use crate::krylov::{self, Goal, Method, NextRun, Problem};
 use crate::options::Options;
 use crate::runtime::{guest, memory, parallel};
 use crate::sparse::{Csr, columns};
@@ -148,7 +148,7 @@ fn iterate(
         Ok((r, relative))
     };
 
-    let (mut steps, mut mean) = (0, None);
+    let mut steps = 0;
     if sum.0.len() == 1 {
         let (mut solver, mut y) = (Solver::new(k0, options)?, b.zeros_like());
         let status = solver.solve(g0.rows(), b.values(), n, y.values_mut(), n)?;
@@ -158,28 +158,28 @@ fn iterate(
             return Ok((status, steps));
         }
     }
-    let (mut r, mut relative) = measure(x)?;
-    while !(relative[0] <= tolerance && relative[1] <= tolerance) {
-        if steps >= max_iter {
-            return Ok((Status::IterationLimit, steps));
-        }
-        let m = match &mut mean {
-            Some(mean) => mean,
-            none => none.insert(MeanBased(&g, Precond::new(k0, options)?)),
-        };
-        let restart = parsed.recipe.restart.unwrap_or(RESTART);
-        let problem = Problem { k: sum, m, space: spaces[1], restart, left: false, preconditioned_norm: false };
-        let goal = Goal::Reduction((0.5 * tolerance / relative[0].max(relative[1])).into());
-        let (mut monitor, mut next) = (Monitor::new(goal, max_iter - steps, None), b.like());
-        Method::Fgmres.run(&problem, r, &mut next, &mut monitor)?;
-        next.add_scaled(1.0, x);
-        let before = relative[1];
-        (steps, (r, relative)) = (steps + monitor.steps, measure(&next)?);
-        if relative[1] < STAGNATION * before {
-            x.copy_from(&next);
-        } else {
-            return Ok((if steps >= max_iter { Status::IterationLimit } else { Status::Stagnated }, steps));
-        }
+    let passes = |relative: Scalars| relative[0] <= tolerance && relative[1] <= tolerance;
+    if passes(measure(x)?.1) {
+        return Ok((Status::Ok, steps));
     }
-    Ok((Status::Ok, steps))
+
+    let (m, restart) = (&MeanBased(&g, Precond::new(k0, options)?), parsed.recipe.restart.unwrap_or(RESTART));
+    let problem = Problem { k: sum, m, space: spaces[1], restart, left: false, preconditioned_norm: false };
+    let (mut status, mut lowest, mut iterate) = (Status::Stagnated, f64::INFINITY, x.duplicate());
+    steps += krylov::restart(Method::Fgmres, &problem, &mut iterate, max_iter.saturating_sub(steps), |iterate, _| {
+        let (residual, relative) = measure(iterate)?;
+        let has_gained = relative[1] < STAGNATION * lowest;
+        if !has_gained {
+            return Ok(None);
+        }
+        x.copy_from(iterate);
+        lowest = relative[1];
+        if passes(relative) {
+            status = Status::Ok;
+            return Ok(None);
+        }
+        let goal = Goal::Reduction((0.5 * tolerance / relative.largest()).into());
+        Ok(Some(NextRun { residual, factors: Scalars::ONE, goal }))
+    })?;
+    Ok((if status != Status::Ok && steps >= max_iter { Status::IterationLimit } else { status }, steps))
 }

@@ -246,18 +246,8 @@ fn leading_block(
             let rows = memory::collect(rows.iter().copied().skip(c).step_by(copies));
             extract(&rows, &rows, unit)
         };
-        let first = component(0);
-        let alike = |other: Csr| {
-            let close = |i: usize| {
-                let slack = 1e-14 * first.get(i, i).abs();
-                first.values(i).iter().zip(other.values(i)).all(|(a, b)| (a - b).abs() <= slack)
-            };
-            let same_pattern =
-                (&first.ptr, &first.idx, first.ghost_ids()) == (&other.ptr, &other.idx, other.ghost_ids());
-            world::all(same_pattern && parallel::all(first.rows(), close))
-        };
-        if (1..copies).map(component).all(alike) {
-            return Block::repeated(first, copies);
+        if let Some(block) = Block::if_repeated(copies, component) {
+            return block;
         }
     }
     Block::new(extract(rows, rows, unit))

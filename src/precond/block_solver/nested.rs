@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::error::{Result, refuse};
-use crate::kernel::{Operator, Panel, Precision, Space, in_precision};
-use crate::krylov::{Goal, Method, Monitor, Needs, Problem, Progress};
+use crate::kernel::{Operator, Panel, Precision, Scalars, Space, in_precision};
+use crate::krylov::{self, Goal, Method, Needs, NextRun, Problem, Progress};
 use crate::options::{BlockRecipe, BlockSolver, NestedRecipe, Recurrence, Side, Stop};
 use crate::precond::build::{BuildContext, BuildCost, Built, Purpose};
 use crate::runtime::context;
@@ -72,17 +72,23 @@ impl Nested {
         let Self { method, restart, left, preconditioned_norm, global, max_iter, .. } = *self;
         let space = Space { global, weights: None };
         let problem = Problem { k: &*self.k, m: &*self.m, space, restart, left, preconditioned_norm };
-        let mut monitor = Monitor::new(Goal::Reduction(self.rtol.into()), max_iter, None);
-        method.run(&problem, b.duplicate(), x, &mut monitor)?;
-        context::count_inner_steps(monitor.steps);
-        while monitor.progress.contains(&Progress::Running) && monitor.remaining() > 0 && monitor.steps > 0 {
-            let (mut r, mut correction) = (b.like(), x.like());
-            self.k.residual(b, x, &mut r)?;
-            monitor = Monitor::new(Goal::Level(monitor.levels), monitor.remaining(), None);
-            method.run(&problem, r, &mut correction, &mut monitor)?;
-            context::count_inner_steps(monitor.steps);
-            x.add_scaled(1.0, &correction);
-        }
+        x.clear();
+        let steps = krylov::restart(method, &problem, x, max_iter, |x, last| {
+            let mut residual = b.like();
+            let goal = match last {
+                None => {
+                    residual.copy_from(b);
+                    Goal::Reduction(self.rtol.into())
+                }
+                Some(run) if run.progress.contains(&Progress::Running) && run.remaining() > 0 => {
+                    self.k.residual(b, x, &mut residual)?;
+                    Goal::Level(run.levels)
+                }
+                Some(_) => return Ok(None),
+            };
+            Ok(Some(NextRun { residual, factors: Scalars::ONE, goal }))
+        })?;
+        context::count_inner_steps(steps);
         Ok(())
     }
 }

@@ -4,9 +4,10 @@
 
 use std::sync::Arc;
 
+use crate::detect::Components;
 use crate::error::Result;
 use crate::kernel::{Operator, Panel};
-use crate::runtime::{memory, parallel, world};
+use crate::runtime::{memory, world};
 use crate::sparse::{Block, Csr, SparseOperator};
 
 const MOST_COMPONENTS: usize = 16;
@@ -44,9 +45,7 @@ fn regroup(block: &Block) -> Option<(Block, Csr)> {
         return None;
     }
     let copies = world::max(labels.iter().copied().max().unwrap_or(0).into()) as usize + 1;
-    let all = a.with_ghosts(labels);
-    let apart = |i: usize| a.row(i).all(|(j, value)| all[j] == all[i] || value == 0.0);
-    if copies > MOST_COMPONENTS || !world::all(parallel::all(a.rows(), apart)) {
+    if copies > MOST_COMPONENTS || !Components::are_uncoupled(a, &a.with_ghosts(labels)) {
         return None;
     }
     let members = |c: usize| labels.iter().filter(|&&label| label as usize == c).count();
@@ -71,17 +70,8 @@ fn regroup(block: &Block) -> Option<(Block, Csr)> {
         let place = placement(1, &|i| (labels[i] as usize == c).then_some(node[i]));
         place.transpose().times_both(a, &place)
     };
-    let scalar = component(0);
-    let alike = |other: Csr| {
-        let difference = scalar.plus(-1.0, &other);
-        let close = |i: usize| difference.values(i).iter().all(|value| value.abs() <= 1e-14 * scalar.get(i, i).abs());
-        world::all(parallel::all(nodes, close))
-    };
-    (1..copies).map(component).all(alike).then(|| {
-        let mut repeated = Block::new(scalar);
-        repeated.copies = copies;
-        (repeated, placement(copies, &|i| Some(node[i] * copies as u64 + u64::from(labels[i]))))
-    })
+    let repeated = Block::if_repeated(copies, component)?;
+    Some((repeated, placement(copies, &|i| Some(node[i] * copies as u64 + u64::from(labels[i])))))
 }
 
 impl Operator for Regrouped {
