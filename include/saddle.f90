@@ -21,7 +21,7 @@ module saddle
       saddle_solver_inner_iterations, saddle_solver_columns, saddle_solver_history, saddle_solver_seconds, &
       saddle_solver_report, saddle_solver_free, saddle_solve_csr, saddle_array_shape, saddle_array_read, &
       saddle_array_write, saddle_last_error, saddle_set_last_error, saddle_status_text, saddle_version, &
-      saddle_solve_kronecker, saddle_matrix_from_csr_mpi
+      saddle_solve_kronecker, saddle_matrix_from_csr_mpi, saddle_solver_inertia, saddle_solver_errors
 
   integer, parameter, public :: SADDLE_ONE_BASED = 1
   integer, parameter, public :: SADDLE_SYMMETRIC = 2
@@ -373,6 +373,18 @@ module saddle
       import
       type(c_ptr), value :: s
       real(dp), intent(inout) :: setup, solve
+    end function
+    integer(i4) function c_solver_errors(s, nrhs, field, backward_errors, estimates) bind(C, name="saddle_solver_errors")
+      import
+      type(c_ptr), value :: s
+      integer(i8), value :: nrhs
+      integer(i4), value :: field
+      real(dp), intent(inout) :: backward_errors(*), estimates(*)
+    end function
+    integer(i4) function c_solver_inertia(s, positive, negative, zero) bind(C, name="saddle_solver_inertia")
+      import
+      type(c_ptr), value :: s
+      integer(i8), intent(inout) :: positive, negative, zero
     end function
     type(c_ptr) function c_solver_report(s, format) bind(C, name="saddle_solver_report")
       import
@@ -866,6 +878,28 @@ contains
     type(saddle_solver), intent(in) :: solver
     real(dp), intent(inout) :: setup, solve
     status = c_solver_seconds(solver%ptr, setup, solve)
+  end function
+
+  !> Both arrays have one item for each column of the last solve. The field is 0, 1 or 2.
+  integer(i4) function saddle_solver_errors(solver, field, backward_errors, estimates) result(status)
+    type(saddle_solver), intent(in) :: solver
+    integer, intent(in) :: field
+    real(dp), intent(inout) :: backward_errors(:), estimates(:)
+    integer :: nrhs
+    nrhs = min(size(backward_errors), size(estimates))
+    status = c_solver_errors(solver%ptr, wide(nrhs), int(field, i4), backward_errors, estimates)
+  end function
+
+  !> The counts are -1 where the status is not SADDLE_OK.
+  integer(i4) function saddle_solver_inertia(solver, positive, negative, zero) result(status)
+    type(saddle_solver), intent(in) :: solver
+    integer, intent(out) :: positive, negative, zero
+    integer(i8) :: counts(3)
+    counts = -1
+    status = c_solver_inertia(solver%ptr, counts(1), counts(2), counts(3))
+    positive = int(counts(1))
+    negative = int(counts(2))
+    zero = int(counts(3))
   end function
 
   function saddle_solver_report(solver, format) result(text)

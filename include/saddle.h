@@ -477,6 +477,19 @@ saddle_status saddle_solver_columns(const saddle_solver *s,
                                     double *residuals);
 
 /**
+ * The evidence for each of the last solve's `nrhs` columns: the componentwise backward error, and an estimate of the
+ * relative error in `field` 0, 1 or 2. An array that is not wanted may be null.
+ *
+ * An estimate is zero for a field without unknowns. It is NaN if the residual never met the tolerance, and under
+ * another `stop` than `column`.
+ */
+saddle_status saddle_solver_errors(const saddle_solver *s,
+                                   int64_t nrhs,
+                                   int32_t field,
+                                   double *backward_errors,
+                                   double *estimates);
+
+/**
  * Copies at most `capacity` of the last solve's residual estimates, the worst column's at each step.
  * Returns how many there are in all, or a negative status.
  */
@@ -486,6 +499,15 @@ int64_t saddle_solver_history(const saddle_solver *s, int64_t capacity, double *
  * The seconds that the last solve spent on set-up and on the rest. Either pointer may be null.
  */
 saddle_status saddle_solver_seconds(const saddle_solver *s, double *setup, double *solve);
+
+/**
+ * How many eigenvalues of a symmetric matrix are positive, negative and zero, after a set-up or a solve. Any of the
+ * pointers may be null.
+ *
+ * Only a factorisation of the whole matrix with its present values tells this, as "precond=direct refresh=always"
+ * makes. Otherwise the status is `SADDLE_UNSUPPORTED`, and the counts are left as they are.
+ */
+saddle_status saddle_solver_inertia(const saddle_solver *s, int64_t *positive, int64_t *negative, int64_t *zero);
 
 /**
  * What the last solve really ran and how it went, as "text", as "json", or as the "options" that repeat it.

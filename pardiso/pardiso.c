@@ -1,6 +1,5 @@
 /* The calls of Intel MKL's PARDISO for real matrices, answered by libsaddle. docs/migrating.md lists the differences.
  * SPDX-License-Identifier: MIT OR Apache-2.0 */
-#include <float.h>
 #include <saddle.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -13,10 +12,6 @@ enum { INCONSISTENT_INPUT = -1, NO_MEMORY = -2, NUMERICAL_PROBLEM = -4, INTERNAL
 enum { ANALYSE = 1, FACTOR = 2, SOLVE = 3, RELEASE_FACTOR = 0, RELEASE_ALL = -1 };
 
 static const char *const STRICT = "precond=direct refresh=always rtol=1e-12";
-/* These only judge an answer that missed the first aim, the second if it is as good as double precision allows. */
-#define JUDGE "precond=none guess=given restart=1 max_iter=6 "
-static const char *const LENIENT = JUDGE "rtol=1e-9", *const BACKWARD_STABLE = JUDGE "rtol=1e-5";
-static const double ROUNDING = 64 * DBL_EPSILON;
 
 /* One of the `maxfct` matrices. */
 typedef struct {
@@ -169,44 +164,6 @@ static saddle_status solve_into(double *x, saddle_solver *solver, const call *c)
     return saddle_solver_solve(solver, c->nrhs, c->b, c->n, x, c->n);
 }
 
-static double magnitude(double value) { return value < 0 ? -value : value; }
-
-/* Whether each row's residual is within rounding of |b| + (the row's 1-norm) max|x|, in every column. */
-static bool is_backward_stable(const double *x, const slot *s, const call *c) {
-    if (!c->a || digest(c, flags_of(c)) != s->pattern) return false;
-    const int64_t base = flags_of(c) & SADDLE_ONE_BASED;
-    struct { double product, norm; } *rows = malloc((size_t)c->n * sizeof *rows);
-    bool stable = rows != NULL;
-    for (const double *b = c->b; stable && b < c->b + c->n * c->nrhs; b += c->n, x += c->n) {
-        double largest = 0;
-        memset(rows, 0, (size_t)c->n * sizeof *rows);
-        for (int64_t i = 0; i < c->n; i++) {
-            if (magnitude(x[i]) > largest) largest = magnitude(x[i]);
-            for (int64_t k = item(c->ia, c->wide, i) - base; k < item(c->ia, c->wide, i + 1) - base; k++) {
-                const int64_t j = item(c->ja, c->wide, k) - base;
-                const double size = magnitude(c->a[k]);
-                if (!is_transposed(c)) rows[i].product += c->a[k] * x[j], rows[i].norm += size;
-                if (is_transposed(c) || (is_symmetric(c->mtype) && j != i))
-                    rows[j].product += c->a[k] * x[i], rows[j].norm += size;
-            }
-        }
-        for (int64_t i = 0; i < c->n; i++)
-            stable &= magnitude(b[i] - rows[i].product) <= ROUNDING * (magnitude(b[i]) + rows[i].norm * largest);
-    }
-    free(rows);
-    return stable;
-}
-
-/* Judges the best iterate of a solve that stagnated. The library's own test does it, which no penalty can fool. */
-static saddle_status reconsider(double *x, const slot *s, const call *c) {
-    saddle_solver *judge = NULL;
-    const char *options = is_backward_stable(x, s, c) ? BACKWARD_STABLE : LENIENT;
-    saddle_status status = saddle_solver_create(s->matrix, options, &judge);
-    if (status == SADDLE_OK) status = solve_into(x, judge, c);
-    saddle_solver_free(judge);
-    return status;
-}
-
 static int solve(slot *s, call *c) {
     if (!s->factored || s->rows != c->n) return refuse("phase 33 needs a factorisation with the same n and mnum");
     if (c->nrhs < 0 || c->nrhs > PTRDIFF_MAX / c->n / (int64_t)sizeof(double)) return refuse("nrhs is out of range");
@@ -221,7 +178,6 @@ static int solve(slot *s, call *c) {
         return NO_MEMORY;
     }
     saddle_status status = solve_into(x, s->solver, c);
-    if (status == SADDLE_STAGNATED) status = reconsider(x, s, c);
     if (in_place && status == SADDLE_OK) memcpy(c->b, x, bytes);
     if (in_place) free(x);
 
@@ -249,7 +205,10 @@ static int run(void **pt, call *c) {
     slot *s = &((store *)pt[0])->slots[c->mnum - 1];
     if (first <= FACTOR && last >= FACTOR) error = error_of(factor(s, c));
     if (!error && last == SOLVE) error = solve(s, c);
-    if (c->mtype == -2) c->IPARM(22) = c->IPARM(23) = -1; /* the inertia is not known */
+    if (c->mtype == -2) {
+        c->IPARM(22) = c->IPARM(23) = -1;
+        if (s->factored) saddle_solver_inertia(s->solver, &c->IPARM(22), &c->IPARM(23), NULL);
+    }
     return error;
 }
 

@@ -26,6 +26,7 @@ mod tests;
 #[cfg(test)]
 extern crate self as saddle;
 
+pub use direct::Inertia;
 pub use driver::Column;
 pub use error::{Error, Status};
 pub use matrix::Matrix;

@@ -6,7 +6,7 @@ use super::aggregation::Aggregation;
 use super::classical::Classical;
 use super::coarsest;
 use super::params::{AmgParams, Coarsening};
-use crate::runtime::{parallel, world};
+use crate::runtime::{memory, parallel, world};
 use crate::sparse::{Block, Csr};
 
 /// Gives the interpolation from the next level to that of its argument, and remembers what the coarse unknowns stand for.
@@ -63,15 +63,19 @@ impl Hierarchy {
         let inverse_of_least = world::max(gross.iter().filter(|&&d| d > 0.0).fold(0.0, |most, d| d.recip().max(most)));
         let contrast = largest * inverse_of_least;
         let mut condition = if largest.max(inverse_of_least) < SINGLE_RANGE { 1.0 } else { f64::INFINITY };
+        let mut held = a.bytes();
 
         while world::count(a.rows()) > COARSEST_ROWS && levels.len() < MOST_LEVELS {
-            let prolong = coarsen(&a);
+            let room = memory::allowance().saturating_sub(held);
+            let prolong = memory::within(room, || coarsen(&a));
             let coarse_rows = world::count(prolong.cols);
             if coarse_rows == 0 || 10 * coarse_rows >= 9 * world::count(a.rows()) {
                 break;
             }
             let restrict = prolong.transpose();
-            let mut coarse = restrict.times_both(&a, &prolong);
+            let mut coarse = memory::within(room, || restrict.times_both(&a, &prolong));
+            // Each level is held a second time by its smoother.
+            held += 2 * (coarse.bytes() + prolong.bytes());
             let finer = restrict.with_ghosts(&gross).into_owned();
             gross = parallel::tabulate(coarse.rows(), |i| {
                 restrict.row(i).map(|(j, weight)| weight * weight * finer[j]).sum()

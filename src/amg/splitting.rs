@@ -3,7 +3,8 @@
 
 use crate::kernel::random;
 use crate::runtime::memory;
-use crate::sparse::{Csr, NONE};
+use crate::sparse::Csr;
+use crate::sparse::graph::Buckets;
 
 /// What has been decided for an unknown.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,49 +14,13 @@ enum Point {
     Fine,
 }
 
-/// Undecided points in doubly linked lists by their measure, oldest first.
-struct Buckets {
-    /// For each measure, its first and last point.
-    ends: Vec<[u32; 2]>,
-    /// For each point, the one before it, the one after it, and its measure.
-    links: Vec<[u32; 3]>,
-    top: usize,
-}
-
-impl Buckets {
-    #[inline]
-    fn insert(&mut self, i: usize, measure: u32) {
-        let bucket = measure as usize;
-        if bucket >= self.ends.len() {
-            self.ends.resize(bucket + 1, [NONE; 2]);
-        }
-        let last = std::mem::replace(&mut self.ends[bucket][1], i as u32);
-        *if last == NONE { &mut self.ends[bucket][0] } else { &mut self.links[last as usize][1] } = i as u32;
-        self.links[i] = [last, NONE, measure];
-        self.top = self.top.max(bucket);
-    }
-
-    #[inline]
-    fn remove(&mut self, i: usize) -> u32 {
-        let [before, after, measure] = self.links[i];
-        *if before == NONE { &mut self.ends[measure as usize][0] } else { &mut self.links[before as usize][1] } = after;
-        *if after == NONE { &mut self.ends[measure as usize][1] } else { &mut self.links[after as usize][0] } = before;
-        measure
-    }
-
-    fn highest(&mut self) -> Option<usize> {
-        self.top = (0..=self.top).rev().find(|&bucket| self.ends[bucket][0] != NONE)?;
-        Some(self.ends[self.top][0] as usize)
-    }
-}
-
 /// The coarse points, ascending. Row `i` of `strong` lists the points that `i` depends on.
 pub fn coarse_points(strong: &Csr) -> Vec<u32> {
     let rows = strong.rows();
     let local = strong.local_part();
     let dependants = local.transpose();
     let mut points = memory::filled(rows, Point::Undecided);
-    let mut buckets = Buckets { ends: vec![[NONE; 2]], links: memory::zeros(rows), top: 0 };
+    let mut buckets = Buckets::new(rows);
     for i in 0..rows {
         match dependants.columns(i).len() {
             _ if strong.columns(i).is_empty() => points[i] = Point::Fine,

@@ -2,6 +2,7 @@
 
 use crate::amg::{AmgParams, Coarsening, PrecisionRule};
 use crate::detect::BlockTraits;
+use crate::kernel::Precision;
 use crate::krylov::Method;
 use crate::options::{BasicSolver, BlockRecipe, BlockSolver, Schur, Tuning};
 use crate::precond::{BuildContext, Choices, FittedTerms, Purpose};
@@ -34,6 +35,10 @@ const LEAST_REYNOLDS: f64 = 5.0;
 const LEAST_INERTIA: f64 = 30.0;
 /// The nodes along an edge of the mesh are about this power of all: between ½ in 2D and ⅓ in 3D.
 const EDGE_EXPONENT: f64 = 0.4;
+
+/// Single precision halves the time of a factorisation's arithmetic, and costs about four more solves. It gains from so
+/// many operations for each entry of the factors.
+pub const SINGLE_FACTOR_FLOPS: f64 = 600.0;
 
 /// The choices of `auto`.
 pub struct Auto;
@@ -82,10 +87,18 @@ impl Choices for Auto {
             strength: asked.strength.unwrap_or(strength),
             smoother: asked.smoother,
             sweeps: asked.sweeps.unwrap_or(1),
-            precision: context.precision.map_or(where_safe, PrecisionRule::Fixed),
+            precision: context.unscaled_precision().map_or(where_safe, PrecisionRule::Fixed),
             // Rigid motions of a stiff inclusion are not locally constant, and are very sensitive to a changed entry.
             thin_below_contrast: if is_vector_field { 0.0 } else { THIN_CONTRAST },
             revisit_ratio: if is_vector_field { REVISIT_RATIO_WITH_COMPONENTS } else { REVISIT_RATIO },
+        }
+    }
+
+    fn single_factors_from(&self, context: &BuildContext) -> f64 {
+        match context.precision {
+            None => SINGLE_FACTOR_FLOPS,
+            Some(Precision::Single) => 0.0,
+            Some(Precision::Double) => f64::INFINITY,
         }
     }
 

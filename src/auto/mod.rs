@@ -15,18 +15,17 @@ mod tests;
 
 pub use self::blocks::Auto;
 pub use self::situation::{Candidate, Situation};
-use crate::error::Result;
 
 /// The recipes to try, in order. The caller's own choices are yet to be laid over each.
-pub fn candidates(situation: &Situation) -> Result<Vec<Candidate>> {
+pub fn candidates(situation: &Situation) -> Vec<Candidate> {
     if situation.asked.precond.family.is_some() || situation.has_own_precond {
-        return Ok(fallbacks::for_chosen_preconditioner());
+        return fallbacks::for_chosen_preconditioner();
     }
     if let Some(only) = kinds::demanded_by_method(situation) {
-        return Ok(vec![only]);
+        return vec![only];
     }
-    let mut candidates = Vec::from_iter(cost::factorisation_first(situation)?);
+    let mut candidates = Vec::from_iter(cost::factorisation_first(situation));
     candidates.extend(kinds::ALL.iter().filter_map(|recognise| recognise(situation)));
     candidates.extend(fallbacks::after_first_choices(situation));
-    Ok(candidates)
+    candidates
 }

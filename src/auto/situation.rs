@@ -2,7 +2,6 @@
 
 use crate::detect::{Storage, Traits};
 use crate::direct;
-use crate::error::Result;
 use crate::krylov::Needs;
 use crate::options::{Family, Recipe, Shape, Side};
 
@@ -17,8 +16,8 @@ pub struct Situation<'a> {
     pub has_own_precond: bool,
     pub nrhs: usize,
     pub max_bytes: usize,
-    /// The cost of a factorisation in the minimum degree ordering. Asking costs about half a batch of steps.
-    pub factor_cost: &'a dyn Fn() -> Result<direct::Cost>,
+    /// An estimate of the cost of a factorisation. Asking takes two passes over the matrix.
+    pub factor_cost: &'a dyn Fn() -> direct::Cost,
 }
 
 /// A recipe that is worth trying.

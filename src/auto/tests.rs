@@ -24,7 +24,7 @@ fn solid() -> Traits {
 }
 
 fn recipes(traits: &Traits, asked: &Recipe) -> Vec<Recipe> {
-    let factor_cost = &|| Ok(direct::Cost { flops: 1e13, entries: 1e9, bytes: 1 << 33 });
+    let factor_cost = &|| direct::Cost { flops: 1e13, entries: 1e9, largest_front: 1e4 };
     let situation = Situation {
         traits,
         asked,
@@ -34,7 +34,7 @@ fn recipes(traits: &Traits, asked: &Recipe) -> Vec<Recipe> {
         max_bytes: 1 << 34,
         factor_cost,
     };
-    candidates(&situation).unwrap().into_iter().map(|candidate| candidate.recipe).collect()
+    candidates(&situation).into_iter().map(|candidate| candidate.recipe).collect()
 }
 
 fn with_method(method: Method) -> Recipe {
@@ -87,6 +87,8 @@ fn blocks_get_the_solver_and_the_schur_stand_in_that_suit_them() {
         max_bytes: usize::MAX,
         precision: None,
         rearranged: true,
+        outer_refines: true,
+        exceeds_single: false,
         global: false,
         symmetric: false,
         family_is_callers: false,

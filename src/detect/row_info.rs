@@ -1,12 +1,13 @@
 //! What each row is, and its natural size. Everything here is in the caller's numbering, and collective.
 
 use super::fields::{self, FieldOrigin};
-use super::weights::{self, exponent, lower_quartile};
+use super::weights::{self, Unweighed, lower_quartile};
 use crate::error::Result;
 use crate::input::{Attachment, CallbackOperator, Snapshot};
-use crate::kernel::{Operator, Panel, Space, random};
+use crate::kernel::{Operator, Panel, Space, exponent, random};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::Csr;
+use crate::sparse::matching::Scaling;
 
 /// How far a row decides its own unknown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,11 +19,13 @@ pub enum Role {
     Penalty,
     /// Prescribed by a row with nothing off the diagonal.
     Identity,
+    /// Neither its row nor its column has an entry. Its unknown is set to zero.
+    Empty,
 }
 
 impl Role {
     pub fn is_prescribed(self) -> bool {
-        matches!(self, Self::Penalty | Self::Identity)
+        matches!(self, Self::Penalty | Self::Identity | Self::Empty)
     }
 }
 
@@ -42,6 +45,8 @@ pub struct RowInfo {
     pub diagonal: Vec<f64>,
     /// The factors that equilibrate the rows.
     pub weights: Vec<f64>,
+    /// The factors that equilibrate the columns, and so the natural sizes of the unknowns.
+    pub sizes: Vec<f64>,
     /// The geometric mean of the weights of each field's free rows.
     pub typical: [f64; 3],
     /// For each field, a power of two that brings its columns to the size of its rows, where the two are far apart.
@@ -62,10 +67,22 @@ impl RowInfo {
             None => fields::detect(k, &diagonal, &coupled),
         };
         let balance = [1.0, weights::imbalance(k, &fields), 1.0];
-        let (weights, passes_diagonal_test) = weights::equilibrate(k, &diagonal, &fields, &coupled, balance);
+        let is_stored = snapshot.callback.is_none();
+        let unweighed = Unweighed { k, diagonal: &diagonal, fields: &fields, coupled: &coupled, balance, is_stored };
+        let (Scaling { rows: weights, columns: sizes }, passes_diagonal_test) = unweighed.equilibrate();
         let (roles, typical, sign) = (Vec::new(), [1.0; 3], 1.0);
-        let mut info =
-            Self { fields, field_origin, roles, diagonal, weights, typical, balance, sign, passes_diagonal_test };
+        let mut info = Self {
+            fields,
+            field_origin,
+            roles,
+            diagonal,
+            weights,
+            sizes,
+            typical,
+            balance,
+            sign,
+            passes_diagonal_test,
+        };
 
         info.roles = info.find_roles(k, &coupled, snapshot.callback.as_ref().map_or(0, |callback| callback.order));
         if field_origin != FieldOrigin::Given {
@@ -81,12 +98,12 @@ impl RowInfo {
     /// The first `callback_rows` are free, as their entries are not known.
     fn find_roles(&self, k: &Csr, coupled: &[bool], callback_rows: usize) -> Vec<Role> {
         let Self { diagonal, balance, .. } = self;
-        let (weights, fields) = (k.with_ghosts(&self.weights), k.with_ghosts(&self.fields));
+        let (sizes, fields) = (k.with_ghosts(&self.sizes), k.with_ghosts(&self.fields));
         let usual_diagonal = lower_quartile(diagonal, |i| fields[i] == 0 && coupled[i]);
         let others = |i: usize| k.row(i).filter(move |&(j, value)| j != i && value != 0.0);
         let size = |i: usize| diagonal[i].abs() * balance[fields[i] as usize];
 
-        // Ruiz's weights can make a row look weakly coupled whose column is not, so then the column is asked too.
+        // A scaling from the entries alone can make a row look weakly coupled whose column is not, so then the column is asked too.
         let mutual_coupling = |i: usize, j: usize, value: f64| {
             if self.passes_diagonal_test || j >= k.rows() || fields[j] != fields[i] || diagonal[j] == 0.0 {
                 return 0.0;
@@ -95,20 +112,23 @@ impl RowInfo {
         };
         let is_coupled_below = |i: usize, bound: f64| {
             others(i).all(|(j, value)| {
-                value.abs() * (weights[j] * balance[fields[j] as usize]) < bound * size(i).sqrt()
-                    && mutual_coupling(i, j, value) < bound
+                value.abs() * sizes[j] < bound * diagonal[i].abs() * sizes[i] && mutual_coupling(i, j, value) < bound
             })
         };
         // A constraint whose unknowns are all penalised takes its weight from the penalty, and so hides it.
         let exceeds_its_field = |i: usize| {
             let mut peers = others(i).filter(|&(j, _)| fields[j] == 0).peekable();
-            fields[i] == 0
+            self.passes_diagonal_test
+                && fields[i] == 0
                 && size(i) > LEAST_PENALTY * usual_diagonal
                 && peers.peek().is_some()
                 && peers.all(|(_, value)| value.abs() < size(i) / LEAST_PENALTY)
         };
+        let is_empty = empty_unknowns(k, diagonal, coupled);
         let role = |i: usize| {
-            if size(i) == 0.0 || i < callback_rows {
+            if is_empty[i] {
+                Role::Empty
+            } else if size(i) == 0.0 || i < callback_rows {
                 Role::Free
             } else if !coupled[i] {
                 Role::Identity
@@ -200,6 +220,17 @@ fn diagonal_and_coupling(snapshot: &Snapshot) -> Result<(Vec<f64>, Vec<bool>)> {
         coupled[..callback.order].fill(true);
     }
     Ok((diagonal, coupled))
+}
+
+/// For each unknown, whether neither its row nor its column has an entry.
+fn empty_unknowns(k: &Csr, diagonal: &[f64], coupled: &[bool]) -> Vec<bool> {
+    let is_blank = parallel::tabulate(k.rows(), |i| u8::from(diagonal[i] == 0.0 && !coupled[i]));
+    if !world::any(is_blank.contains(&1)) {
+        return memory::filled(k.rows(), false);
+    }
+    let is_blank = k.with_ghosts(&is_blank);
+    let columns = k.filtered(|_, j, value| is_blank[j] == 1 && value != 0.0).transpose();
+    parallel::tabulate(k.rows(), |i| is_blank[i] == 1 && columns.columns(i).is_empty())
 }
 
 /// trace(A) / n, from one product (Hutchinson 1989).

@@ -1,95 +1,155 @@
-//! The weights that bring all rows to one size. Collective.
+//! The factors that bring all rows, and all columns, to one size. Collective.
 
+use crate::kernel::exponent;
 use crate::runtime::{parallel, world};
-use crate::sparse::Csr;
 use crate::sparse::graph::sample;
+use crate::sparse::matching::{Matching, Scaling};
+use crate::sparse::{Csr, SYMMETRY_TOLERANCE};
 
-/// ⌊log₂ |value|⌋ of a normal number.
-pub fn exponent(value: f64) -> i32 {
-    (value.to_bits() >> 52 & 0x7ff) as i32 - 1023
-}
+/// B and Bᵀ are in unrelated units if they differ by more than so many powers of two.
+const UNRELATED_BITS: f64 = 8.0;
+/// Beside a unit diagonal, a definite block has no entry above one. Convection may bring some up to this.
+const LARGEST_COUPLING: f64 = 100.0;
+/// Each sweep of Ruiz's iteration halves the exponents that are left, so these suffice for any doubles.
+const RUIZ_SWEEPS: usize = 12;
+/// Factors within this and its inverse have squares that do not overflow.
+const LARGEST_FACTOR: f64 = 1e150;
+/// The exponents of doubles, and the one of 1.0 among them.
+const EXPONENTS: usize = 2048;
+const BIAS: i32 = 1023;
 
 /// About |B| / |Bᵀ| if the constraints and their multipliers are in unrelated units, and otherwise 1.
 pub fn imbalance(k: &Csr, fields: &[u8]) -> f64 {
-    let mut sums = [0.0; 2];
+    let (mut bits, mut count) = (0.0, 0.0);
     for i in sample(k.rows()).filter(|&i| fields[i] == 1) {
-        let mirrored = k.row(i).filter(|&(j, _)| j < k.rows() && fields[j] == 0 && k.get(j, i) != 0.0);
-        let (row, column) =
-            mirrored.fold((0.0, 0.0), |sum, (j, value)| (sum.0 + value.abs(), sum.1 + k.get(j, i).abs()));
+        let (mut row, mut column) = (0.0, 0.0);
+        for (j, value) in k.row(i).filter(|&(j, _)| j < k.rows() && fields[j] == 0 && k.get(j, i) != 0.0) {
+            row += value.abs();
+            column += k.get(j, i).abs();
+        }
         if f64::is_normal(row / column) {
-            sums = [sums[0] + f64::log2(row / column), sums[1] + 1.0];
+            bits += f64::log2(row / column);
+            count += 1.0;
         }
     }
-    let [bits, count] = world::sums(sums);
-    if bits.abs() > 8.0 * count { (bits / count).round().exp2() } else { 1.0 }
+    let [bits, count] = world::sums([bits, count]);
+    if bits.abs() > UNRELATED_BITS * count { (bits / count).round().exp2() } else { 1.0 }
 }
 
 /// A power of two near the lower quartile of the chosen `|values|`.
 pub fn lower_quartile(values: &[f64], chosen: impl Fn(usize) -> bool) -> f64 {
-    let mut counts = vec![0.0; 2048];
-    (0..values.len()).filter(|&i| chosen(i)).for_each(|i| counts[(exponent(values[i]) + 1023) as usize] += 1.0);
+    let mut counts = vec![0.0; EXPONENTS];
+    for i in (0..values.len()).filter(|&i| chosen(i)) {
+        counts[(exponent(values[i]) + BIAS) as usize] += 1.0;
+    }
     world::reduce(&mut counts, world::Reduction::Sum);
     let mut left = counts.iter().sum::<f64>() / 4.0;
     let bin = counts.iter().position(|count| {
         left -= count;
         left <= 0.0
     });
-    (bin.unwrap_or(0) as f64 - 1023.0).exp2()
+    (bin.unwrap_or(0) as f64 - f64::from(BIAS)).exp2()
 }
 
-/// Weights that give the first field a unit diagonal and each constraint row a unit norm, and whether that worked.
-///
-/// It fails where a diagonal entry is zero or too small for a definite block. Ruiz's iteration (2001) then takes over.
-pub fn equilibrate(k: &Csr, diagonal: &[f64], fields: &[u8], coupled: &[bool], balance: [f64; 3]) -> (Vec<f64>, bool) {
-    let reciprocal = |size: f64| if size.is_normal() { (1.0 / size).clamp(1e-150, 1e150) } else { 0.0 };
-    let mut weights =
-        parallel::tabulate(k.rows(), |i| if fields[i] == 0 { reciprocal(diagonal[i].abs().sqrt()) } else { 0.0 });
-    let known = k.with_ghosts(&weights).into_owned();
-    // Rows with nothing off the diagonal have a scale of their own, which says nothing about their columns.
-    let lone = parallel::tabulate(k.rows(), |i| u8::from(!coupled[i]));
-    let lone = k.with_ghosts(&lone);
-    let known = parallel::tabulate(known.len(), |j| if lone[j] == 1 { 0.0 } else { known[j] });
-    let modest = |i: usize| weights[i] > 0.0 && k.row(i).all(|(j, value)| value.abs() * known[j] * weights[i] <= 100.0);
-    let definite = world::all(parallel::all(k.rows(), |i| fields[i] != 0 || modest(i)));
+fn reciprocal(size: f64) -> f64 {
+    if size.is_normal() { bounded(size.recip()) } else { 0.0 }
+}
 
-    let mut known = known;
-    for field in [1, 2] {
-        let norm = |i: usize| {
-            k.row(i).map(|(j, value)| (value * known[j]).powi(2)).sum::<f64>()
-                + diagonal[i].abs() * balance[field as usize]
-        };
-        weights =
-            parallel::tabulate(k.rows(), |i| if fields[i] == field { reciprocal(norm(i).sqrt()) } else { weights[i] });
-        if !world::any(fields.contains(&2)) {
-            break;
+fn bounded(factor: f64) -> f64 {
+    factor.clamp(LARGEST_FACTOR.recip(), LARGEST_FACTOR)
+}
+
+/// What is known of the rows before they are weighed.
+pub struct Unweighed<'a> {
+    pub k: &'a Csr,
+    pub diagonal: &'a [f64],
+    pub fields: &'a [u8],
+    /// Whether a row has entries off the diagonal. One without has a scale of its own, which says nothing of its column.
+    pub coupled: &'a [bool],
+    pub balance: [f64; 3],
+    /// No part of the matrix is a callback.
+    pub is_stored: bool,
+}
+
+impl Unweighed<'_> {
+    /// The factors, and whether the first field's diagonal is large enough for a definite block.
+    ///
+    /// If it is, that field gets a unit diagonal and each constraint row a unit norm, which takes one pass. Any other matrix
+    /// is scaled from its entries alone: by the factorisation's matching, or on several ranks by Ruiz's iteration.
+    pub fn equilibrate(&self) -> (Scaling, bool) {
+        let Self { k, fields, coupled, balance, .. } = *self;
+        let (rows, is_definite) = self.by_diagonal();
+        let is_complete = is_definite && world::all((0..k.rows()).all(|i| rows[i] > 0.0 || !coupled[i]));
+        if !is_complete && self.is_stored && !world::is_distributed() {
+            let (mut scaling, _) = Matching::of(k).scaling(k, SYMMETRY_TOLERANCE);
+            for factor in scaling.rows.iter_mut().chain(&mut scaling.columns) {
+                *factor = bounded(*factor);
+            }
+            return (scaling, is_definite);
         }
-        known = k.with_ghosts(&weights).into_owned();
+        let rows = fill_gaps(rows, fields);
+        let scaling =
+            Scaling { columns: parallel::tabulate(k.rows(), |i| rows[i] * balance[fields[i] as usize]), rows };
+        (if is_complete { scaling } else { self.by_ruiz(scaling) }, is_definite)
     }
-    if definite && world::all((0..k.rows()).all(|i| weights[i] > 0.0 || lone[i] == 1)) {
-        return (fill_gaps(weights, fields), true);
+
+    /// The factors of the rows, with zeros where nothing gives one.
+    fn by_diagonal(&self) -> (Vec<f64>, bool) {
+        let Self { k, diagonal, fields, coupled, balance, .. } = *self;
+        let mut weights =
+            parallel::tabulate(k.rows(), |i| if fields[i] == 0 { reciprocal(diagonal[i].abs().sqrt()) } else { 0.0 });
+        let mut known =
+            k.with_ghosts(&parallel::tabulate(k.rows(), |i| weights[i] * f64::from(coupled[i]))).into_owned();
+        let is_modest = |i: usize| {
+            weights[i] > 0.0 && k.row(i).all(|(j, value)| value.abs() * known[j] * weights[i] <= LARGEST_COUPLING)
+        };
+        let is_definite = world::all(parallel::all(k.rows(), |i| fields[i] != 0 || !coupled[i] || is_modest(i)));
+        for field in [1, 2] {
+            let squares = |i: usize| {
+                k.row(i).map(|(j, value)| (value * known[j]).powi(2)).sum::<f64>()
+                    + diagonal[i].abs() * balance[field as usize]
+            };
+            weights = parallel::tabulate(k.rows(), |i| {
+                if fields[i] == field { reciprocal(squares(i).sqrt()) } else { weights[i] }
+            });
+            if !world::any(fields.contains(&2)) {
+                break;
+            }
+            known = k.with_ghosts(&weights).into_owned();
+        }
+        (weights, is_definite)
     }
-    weights = fill_gaps(weights, fields);
-    for _ in 0..12 {
-        let all = k.with_ghosts(&weights);
-        let column = |i: usize, j: usize| if lone[j] == 1 && j != i { 0.0 } else { all[j] };
-        let largest =
-            |i: usize| k.row(i).fold(0.0, |m: f64, (j, value)| m.max(value.abs() * column(i, j))) * weights[i];
-        weights = parallel::tabulate(k.rows(), |i| match reciprocal(largest(i).sqrt()) {
-            0.0 => weights[i],
-            factor => (weights[i] * factor).clamp(1e-150, 1e150),
-        });
+
+    /// Brings the largest entry of each row and each column towards one (Ruiz 2001).
+    fn by_ruiz(&self, mut scaling: Scaling) -> Scaling {
+        let is_coupled = parallel::tabulate(self.k.rows(), |i| u8::from(self.coupled[i]));
+        let is_coupled = self.k.with_ghosts(&is_coupled);
+        let k = self.k.filtered(|i, j, _| is_coupled[j] == 1 || j == i);
+        let transpose = k.transpose();
+        let improved = |lines: &Csr, own: &[f64], others: &[f64]| {
+            let others = lines.with_ghosts(others);
+            let largest =
+                |i: usize| own[i] * lines.row(i).fold(0.0, |most: f64, (j, value)| most.max(value.abs() * others[j]));
+            parallel::tabulate(own.len(), |i| match reciprocal(largest(i).sqrt()) {
+                0.0 => own[i],
+                factor => bounded(own[i] * factor),
+            })
+        };
+        for _ in 0..RUIZ_SWEEPS {
+            let Scaling { rows, columns } = &scaling;
+            scaling = Scaling { rows: improved(&k, rows, columns), columns: improved(&transpose, columns, rows) };
+        }
+        scaling
     }
-    (weights, definite)
 }
 
 /// Gives rows without a weight, such as empty ones, a usual one of their field.
 fn fill_gaps(mut weights: Vec<f64>, fields: &[u8]) -> Vec<f64> {
     if world::any(weights.contains(&0.0)) {
         let usual = [0, 1, 2].map(|field| lower_quartile(&weights, |i| fields[i] == field && weights[i] > 0.0));
-        let gaps = weights.iter_mut().zip(fields).filter(|gap| *gap.0 == 0.0);
-        gaps.for_each(|(weight, &field)| {
-            *weight = Some(usual[field as usize]).filter(|w| w.is_normal()).unwrap_or(1.0)
-        });
+        for (weight, &field) in weights.iter_mut().zip(fields).filter(|gap| *gap.0 == 0.0) {
+            *weight = if usual[field as usize].is_normal() { usual[field as usize] } else { 1.0 };
+        }
     }
     weights
 }

@@ -1,218 +1,269 @@
-//! The stored factors and their solves.
+//! The stored factors `L D U`, and the solves with each.
 //!
-//! A solve works on a panel in the order of elimination. Each branch of the tree has its own run of rows there: its
-//! pivots, then a private copy of each row of the trunk that it touches. So branches run side by side, and the bits do
-//! not depend on the number of threads.
+//! A solve works on a panel in the order of elimination. Each branch has its own run of rows there: its pivots, and then
+//! a private copy of each later row that it touches. So the branches of a wave run side by side.
 
-use super::equilibrate::Scaling;
-use super::front::Front;
-use crate::kernel::trapezoid::{STRIP, Trapezoid};
-use crate::kernel::{Direction, Panel, Precision};
-use crate::runtime::{memory, parallel};
-use crate::sparse::{Csr, NONE};
+use std::ops::Range;
 
-/// A branch's share of `L`, or of `Uᵀ`.
-#[derive(Default)]
-struct Triangle {
-    /// The rows of each front: the matrix's own numbers at first, and in the end places in the branch's run.
-    index: Vec<u32>,
-    values: Vec<f64>,
-    /// The rows of the trunk that follow the pivots in the run.
-    borrowed: Vec<u32>,
+use super::pivoting::Progress;
+use super::symbolic::Symbolic;
+use crate::kernel::trapezoid::{STRIP_BYTES, Trapezoid};
+use crate::kernel::update::Pivot;
+use crate::kernel::{Direction, Panel, Real, packed_len};
+use crate::runtime::{Pages, host, memory, parallel};
+use crate::sparse::NONE;
+
+/// Where one front's columns of the factors are.
+pub struct StoredFront<T> {
+    pub order: u32,
+    /// Each side has the room of so many columns, of which the first `pivots` are used.
+    pub summed: u32,
+    pub pivots: u32,
+    /// In the factors' common array.
+    pub start: usize,
+    /// Its numbers instead, if delayed pivots left no room there.
+    pub own_values: Vec<T>,
 }
 
-/// Fronts in their order of elimination.
+impl<T> StoredFront<T> {
+    fn side_start(&self, side: usize) -> usize {
+        side * packed_len(self.order as usize, self.summed as usize)
+    }
+
+    fn side_len(&self) -> usize {
+        packed_len(self.order as usize, self.pivots as usize)
+    }
+
+    /// The numbers that it takes of the common array.
+    pub fn room_taken(&self, sides: usize) -> usize {
+        if self.own_values.is_empty() { self.side_start(sides - 1) + self.side_len() } else { 0 }
+    }
+}
+
+/// The fronts of one branch, in their order of elimination.
 #[derive(Default)]
-pub struct Branch {
-    /// The order and the pivots of each.
-    shapes: Vec<(u32, u32)>,
-    /// One if the matrix is symmetric, else two.
-    triangles: Vec<Triangle>,
-    pivots: usize,
+pub struct FactoredBranch<T> {
+    fronts: Vec<StoredFront<T>>,
+    /// For each side, the rows of each front: positions of the analysis at first, and in the end places in the run.
+    rows: [Vec<u32>; 2],
+    /// For each side, the rows of the panel whose copies follow the pivots in the run.
+    borrowed: [Vec<u32>; 2],
+    pub pivots: Vec<Pivot>,
+    /// The first row of its run.
+    pub start: usize,
     largest_front: usize,
     delayed: usize,
-    null: usize,
+}
+
+impl<T: Real> FactoredBranch<T> {
+    pub fn push(&mut self, front: StoredFront<T>, progress: &Progress<T>, sides: usize) {
+        self.delayed += (front.summed - front.pivots) as usize;
+        if front.pivots == 0 {
+            return;
+        }
+        self.largest_front = self.largest_front.max(front.order as usize);
+        for side in 0..sides {
+            memory::extend(&mut self.rows[side], &progress.indices[side]);
+        }
+        memory::extend(&mut self.pivots, &progress.pivots);
+        memory::push(&mut self.fronts, front);
+    }
+
+    fn run_len(&self) -> usize {
+        self.pivots.len() + self.borrowed[0].len()
+    }
+
+    /// The positions of its pivots' rows or columns, while `rows` still has those.
+    fn pivot_positions(&self, side: usize) -> impl Iterator<Item = u32> {
+        let mut rows = &self.rows[side][..];
+        self.fronts.iter().flat_map(move |front| {
+            let own = rows.split_off(..front.order as usize).unwrap_or_default();
+            own[..front.pivots as usize].iter().copied()
+        })
+    }
+
+    /// Turns the positions in `rows` into places in the run. `place` is all [`NONE`] before and after.
+    fn number_run(&mut self, side: usize, place: &mut [u32]) -> Vec<u32> {
+        let mut positions = memory::collect(self.pivot_positions(side));
+        for (k, &position) in (0..).zip(&positions) {
+            place[position as usize] = k;
+        }
+        for row in &mut self.rows[side] {
+            if place[*row as usize] == NONE {
+                place[*row as usize] = positions.len() as u32;
+                memory::push(&mut positions, *row);
+            }
+            *row = place[*row as usize];
+        }
+        for &position in &positions {
+            place[position as usize] = NONE;
+        }
+        self.borrowed[side] = positions.split_off(self.pivots.len());
+        positions
+    }
+
+    fn solve(&self, values: &[T], side: usize, direction: Direction, run: &mut [T], width: usize, work: &mut [T]) {
+        let (mut rows, count, _flushing) = (&self.rows[side][..], self.fronts.len(), host::flush_denormals());
+        for k in 0..count {
+            let front = &self.fronts[if direction == Direction::Forward { k } else { count - 1 - k }];
+            let (order, pivots) = (front.order as usize, front.pivots as usize);
+            let own_rows = match direction {
+                Direction::Forward => rows.split_off(..order),
+                Direction::Backward => rows.split_off(rows.len() - order..),
+            };
+            let values = if front.own_values.is_empty() { &values[front.start..] } else { &front.own_values };
+            let factor = Trapezoid { order, pivots, values: &values[front.side_start(side)..][..front.side_len()] };
+            factor.solve(direction, own_rows.unwrap_or_default(), run, width, work);
+        }
+    }
+
+    /// Multiplies its pivots' rows by `D⁻¹`, in which a null pivot has a zero.
+    fn divide(&self, run: &mut [T], width: usize) {
+        let (mut pivots, mut rows) = (self.pivots.iter(), run.chunks_exact_mut(width));
+        while let (Some(&Pivot { diagonal: a, below: b, .. }), Some(first)) = (pivots.next(), rows.next()) {
+            if b == 0.0 {
+                let inverse = T::from_f64(if a == 0.0 { 0.0 } else { 1.0 / a });
+                for x in first {
+                    *x = *x * inverse;
+                }
+            } else if let (Some(&Pivot { diagonal: c, .. }), Some(second)) = (pivots.next(), rows.next()) {
+                let [a, b, c] = [a, b, c].map(|entry| T::from_f64(entry / (a * c - b * b)));
+                for (x, y) in first.iter_mut().zip(second) {
+                    (*x, *y) = (c * *x - b * *y, a * *y - b * *x);
+                }
+            }
+        }
+    }
 }
 
 /// Where the rows, or the columns, of the matrix lie in the work panel.
-struct Numbering {
-    /// [`NONE`] for an unknown that is in no front.
-    place: Vec<u32>,
-    /// The inverse of `place`, with [`NONE`] for the borrowed rows.
-    unknown: Vec<u32>,
+pub struct PanelRows {
+    pub row_of_unknown: Vec<u32>,
+    /// [`NONE`] for the borrowed rows.
+    pub unknown_of_row: Vec<u32>,
 }
 
-pub struct Factors {
-    /// The trunk comes first.
-    branches: Vec<Branch>,
-    numberings: Vec<Numbering>,
-    /// The inverse diagonal, if there are unknowns that are in no front.
-    lone: Vec<f64>,
-    pub symmetric: bool,
-    pub entries: usize,
-    pub delayed: usize,
-    pub null: usize,
+/// The factors of the scaled matrix.
+pub struct Factors<T> {
+    values: Pages<T>,
+    pub branches: Vec<FactoredBranch<T>>,
+    waves: Vec<Range<usize>>,
+    /// One if the matrix is symmetric, else two.
+    pub sides: Vec<PanelRows>,
 }
 
-impl Branch {
-    /// With room for so many numbers in each triangle.
-    pub fn new(triangles: usize, entries: usize) -> Self {
-        let triangle = |_| Triangle { values: memory::with_capacity(entries), ..Triangle::default() };
-        Self { triangles: (0..triangles).map(triangle).collect(), ..Self::default() }
-    }
-
-    pub fn store(&mut self, front: &Front) {
-        let (m, pivots) = (front.order(), front.pivots);
-        self.delayed += front.summed - pivots;
-        if pivots == 0 {
-            return;
-        }
-        memory::push(&mut self.shapes, (m as u32, pivots as u32));
-        (self.pivots, self.null) = (self.pivots + pivots, self.null + front.null);
-        self.largest_front = self.largest_front.max(m);
-        let sources = [(&front.rows, &front.values), (&front.columns, &front.upper)];
-        for (side, (triangle, (index, values))) in self.triangles.iter_mut().zip(sources).enumerate() {
-            memory::reserve(&mut triangle.index, m);
-            triangle.index.extend_from_slice(index);
-            memory::reserve(&mut triangle.values, Trapezoid::len(m, pivots));
-            for k in 0..pivots {
-                let inverse = 1.0 / front.values[k * m + k];
-                let factor = if side == 0 { inverse } else { 1.0 };
-                triangle.values.push(inverse);
-                triangle.values.extend(values[k * m..][k + 1..m].iter().map(|entry| factor * entry));
-            }
-        }
-    }
-
-    /// The length of its run.
-    fn rows(&self) -> usize {
-        self.pivots + self.triangles[0].borrowed.len()
-    }
-
-    /// Appends its run to `numbering`, whose first `slots.len()` rows are the trunk's. `slots` is work space.
-    fn number(&mut self, side: usize, numbering: &mut Numbering, slots: &mut [u32]) {
-        let (Numbering { place, unknown }, Triangle { index, borrowed, .. }) = (numbering, &mut self.triangles[side]);
-        let (start, mut first) = (unknown.len() as u32, 0);
-        for &(order, pivots) in &self.shapes {
-            for &i in &index[first..][..pivots as usize] {
-                place[i as usize] = unknown.len() as u32;
-                memory::push(unknown, i);
-            }
-            first += order as usize;
-        }
-        for i in index {
-            let row = place[*i as usize];
-            if row < start && slots[row as usize] == NONE {
-                slots[row as usize] = unknown.len() as u32 - start;
-                memory::push(unknown, NONE);
-                memory::push(borrowed, row);
-            }
-            *i = if row < start { slots[row as usize] } else { row - start };
-        }
-        borrowed.iter().for_each(|&row| slots[row as usize] = NONE);
-    }
-
-    /// Solves with `L D` or `Uᵀ D` on its run, or backward with the transpose of `L` or `Uᵀ`.
-    fn solve(&self, side: usize, direction: Direction, run: &mut [f64], width: usize, work: &mut [f64]) {
-        let (mut index, mut values) = (&self.triangles[side].index[..], &self.triangles[side].values[..]);
-        let (forward, count) = (direction == Direction::Forward, self.shapes.len());
-        for (order, pivots) in (0..count).map(|s| self.shapes[if forward { s } else { count - 1 - s }]) {
-            let (order, pivots) = (order as usize, pivots as usize);
-            let values = take(&mut values, Trapezoid::len(order, pivots), forward);
-            Trapezoid { order, pivots, values }.solve(direction, take(&mut index, order, forward), run, width, work);
-        }
-    }
-}
-
-/// Cuts so many items off one end.
-fn take<'a, T>(items: &mut &'a [T], count: usize, from_front: bool) -> &'a [T] {
-    if from_front { items.split_off(..count) } else { items.split_off(items.len() - count..) }.unwrap_or_default()
-}
-
-impl Factors {
-    /// `stand_in` is the pivot of an empty row.
-    pub fn new(a: &Csr, stand_in: f64, mut branches: Vec<Branch>) -> Self {
-        let (sides, mut slots) = (branches[0].triangles.len(), memory::filled(branches[0].pivots, NONE));
+impl<T: Real> Factors<T> {
+    pub fn new(
+        tree: &Symbolic,
+        values: Pages<T>,
+        mut branches: Vec<FactoredBranch<T>>,
+        waves: Vec<Range<usize>>,
+        sides: usize,
+    ) -> Self {
+        let mut place = memory::filled(tree.order.len(), NONE);
         let number = |side: usize| {
-            let mut numbering = Numbering { place: memory::filled(a.rows(), NONE), unknown: Vec::new() };
-            branches.iter_mut().for_each(|branch| branch.number(side, &mut numbering, &mut slots));
-            numbering
+            let (mut row_of_unknown, mut unknown_of_row) = (memory::zeros::<u32>(tree.order.len()), Vec::new());
+            for branch in &mut branches {
+                branch.start = unknown_of_row.len();
+                let positions = branch.number_run(side, &mut place);
+                memory::reserve(&mut unknown_of_row, positions.len() + branch.borrowed[side].len());
+                for unknown in positions.into_iter().map(|position| tree.order[position as usize]) {
+                    row_of_unknown[unknown as usize] = unknown_of_row.len() as u32;
+                    unknown_of_row.push(unknown);
+                }
+                unknown_of_row.extend(branch.borrowed[side].iter().map(|_| NONE));
+            }
+            for row in branches.iter_mut().flat_map(|branch| &mut branch.borrowed[side]) {
+                *row = row_of_unknown[tree.order[*row as usize] as usize];
+            }
+            PanelRows { row_of_unknown, unknown_of_row }
         };
-        let numberings: Vec<_> = (0..sides).map(number).collect();
-        let total = |count: fn(&Branch) -> usize| branches.iter().map(count).sum();
-        let lone = a.rows() - total(|branch| branch.pivots);
-        let inverse = |i: usize| Some(1.0 / a.get(i, i)).filter(|inverse| inverse.is_finite());
-        let empty = (0..a.rows()).filter(|&i| numberings[0].place[i] == NONE && inverse(i).is_none()).count();
-        Self {
-            numberings,
-            lone: parallel::tabulate(if lone > 0 { a.rows() } else { 0 }, |i| inverse(i).unwrap_or(stand_in)),
-            symmetric: sides == 1,
-            entries: lone + total(|branch| branch.triangles.iter().map(|triangle| triangle.values.len()).sum()),
-            delayed: total(|branch| branch.delayed),
-            null: empty + total(|branch| branch.null),
-            branches,
+        let sides = (0..sides).map(number).collect();
+        Self { values, branches, waves, sides }
+    }
+
+    /// The numbers in the factors.
+    pub fn entries(&self) -> usize {
+        self.sides.len()
+            * self.branches.iter().flat_map(|branch| &branch.fronts).map(StoredFront::side_len).sum::<usize>()
+    }
+
+    /// They are rounding over rounding, and would send a solution far along the null vectors.
+    pub fn clear_columns_of_null_pivots(&mut self) {
+        for branch in &mut self.branches {
+            let mut pivots = branch.pivots.iter();
+            for front in &mut branch.fronts {
+                let (order, side_start) = (front.order as usize, front.side_start(1));
+                let values = if front.own_values.is_empty() {
+                    &mut self.values[front.start..]
+                } else {
+                    &mut front.own_values[..]
+                };
+                for (k, _) in
+                    pivots.by_ref().take(front.pivots as usize).enumerate().filter(|(_, pivot)| pivot.size == 0.0)
+                {
+                    for side in 0..self.sides.len() {
+                        values[side * side_start + packed_len(order, k)..][..order - k].fill(T::ZERO);
+                    }
+                }
+            }
         }
     }
 
-    /// Solves with the matrix whose equilibrated form was factored, or with its transpose.
-    pub fn solve(&self, scaling: &Scaling, transposed: bool, b: &Panel, x: &mut Panel) {
-        let (width, b, trunk) = (b.width(), b.values::<f64>(), &self.branches[0]);
-        let (mut first, mut second) = ((0, &scaling.rows), (self.numberings.len() - 1, &scaling.columns));
-        if transposed {
-            std::mem::swap(&mut first, &mut second);
-        }
-        let unknown = &self.numberings[first.0].unknown;
-        let mut y = x.with_rows(unknown.len());
-        y.fill_rows(|k, row| match unknown[k] as usize {
-            _ if unknown[k] == NONE => row.fill(0.0),
-            i => row.iter_mut().zip(&b[i * width..]).for_each(|(y, b)| *y = first.1[i] * b),
-        });
-        let (top, runs) = y.values_mut::<f64>().split_at_mut(trunk.pivots * width);
-        let mut work = Panel::scratch(trunk.largest_front, STRIP, Precision::Double);
-        self.solve_branches(first.0, Direction::Forward, runs, width);
-        self.for_borrowed(first.0, top, runs, width, |own, copy| own.iter_mut().zip(copy).for_each(|(a, b)| *a += *b));
-        trunk.solve(first.0, Direction::Forward, top, width, work.values_mut());
-        trunk.solve(second.0, Direction::Backward, top, width, work.values_mut());
-        self.for_borrowed(second.0, top, runs, width, |own, copy| copy.copy_from_slice(own));
-        self.solve_branches(second.0, Direction::Backward, runs, width);
-        let (place, y) = (&self.numberings[second.0].place, y.values::<f64>());
-        x.fill_rows(|i, row| {
-            let (from, factor) = match place[i] {
-                NONE => (&b[i * width..], self.lone[i]),
-                place => (&y[place as usize * width..], second.1[i]),
-            };
-            row.iter_mut().zip(from).for_each(|(x, from)| *x = factor * from);
-        });
+    /// How often a pivot was left to the parent front.
+    pub fn delayed(&self) -> usize {
+        self.branches.iter().map(|branch| branch.delayed).sum()
     }
 
-    fn solve_branches(&self, side: usize, direction: Direction, mut runs: &mut [f64], width: usize) {
-        let branches = &self.branches[1..];
-        let mut work = Panel::scratch(branches.iter().map(|b| b.largest_front).sum(), STRIP, Precision::Double);
-        let mut work = work.values_mut::<f64>();
+    /// `y ← L⁻¹ y` for side 0 and `y ← U⁻ᵀ y` for side 1. The borrowed rows must be zero.
+    pub fn forward(&self, side: usize, y: &mut Panel) {
+        let width = y.width();
+        for wave in &self.waves {
+            self.solve_wave(wave, side, Direction::Forward, y);
+            let y = y.values_mut::<T>();
+            for (copy, owner) in self.borrowed_rows(wave, side) {
+                for c in 0..width {
+                    y[owner * width + c] = y[owner * width + c] + y[copy * width + c];
+                }
+            }
+        }
+    }
+
+    /// `y ← D⁻¹ y`.
+    pub fn divide(&self, y: &mut Panel) {
+        let (width, mut runs) = (y.width(), y.values_mut::<T>());
+        let tasks = self.branches.iter().map(|branch| (branch, runs.split_off_mut(..branch.run_len() * width)));
+        parallel::drain(tasks, |(branch, run)| branch.divide(run.unwrap_or_default(), width));
+    }
+
+    /// `y ← L⁻ᵀ y` for side 0 and `y ← U⁻¹ y` for side 1.
+    pub fn backward(&self, side: usize, y: &mut Panel) {
+        let width = y.width();
+        for wave in self.waves.iter().rev() {
+            for (copy, owner) in self.borrowed_rows(wave, side) {
+                y.values_mut::<T>().copy_within(owner * width..(owner + 1) * width, copy * width);
+            }
+            self.solve_wave(wave, side, Direction::Backward, y);
+        }
+    }
+
+    /// The row of each copy that a wave has, and of what it copies.
+    fn borrowed_rows(&self, wave: &Range<usize>, side: usize) -> impl Iterator<Item = (usize, usize)> {
+        self.branches[wave.clone()].iter().flat_map(move |branch| {
+            (branch.start + branch.pivots.len()..).zip(branch.borrowed[side].iter().map(|&row| row as usize))
+        })
+    }
+
+    fn solve_wave(&self, wave: &Range<usize>, side: usize, direction: Direction, y: &mut Panel) {
+        let (branches, width) = (&self.branches[wave.clone()], y.width());
+        let strip = width.min(STRIP_BYTES / size_of::<T>());
+        let mut work = Panel::scratch(branches.iter().map(|branch| branch.largest_front).sum(), strip, T::PRECISION);
+        let (mut work, mut runs) = (work.values_mut::<T>(), &mut y.values_mut::<T>()[branches[0].start * width..]);
         let tasks = branches.iter().map(|branch| {
-            (branch, runs.split_off_mut(..branch.rows() * width), work.split_off_mut(..branch.largest_front * STRIP))
+            (branch, runs.split_off_mut(..branch.run_len() * width), work.split_off_mut(..branch.largest_front * strip))
         });
         parallel::drain(tasks, |(branch, run, work)| {
-            branch.solve(side, direction, run.unwrap_or_default(), width, work.unwrap_or_default());
+            branch.solve(&self.values, side, direction, run.unwrap_or_default(), width, work.unwrap_or_default());
         });
-    }
-
-    /// Calls `visit` with each borrowed row in the trunk and its copy in a branch.
-    fn for_borrowed(
-        &self,
-        side: usize,
-        top: &mut [f64],
-        runs: &mut [f64],
-        width: usize,
-        visit: fn(&mut [f64], &mut [f64]),
-    ) {
-        let mut start = 0;
-        for branch in &self.branches[1..] {
-            let copies = runs[(start + branch.pivots) * width..].chunks_exact_mut(width);
-            for (&row, copy) in branch.triangles[side].borrowed.iter().zip(copies) {
-                visit(&mut top[row as usize * width..][..width], copy);
-            }
-            start += branch.rows();
-        }
     }
 }

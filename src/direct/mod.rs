@@ -1,171 +1,168 @@
 //! The direct solver: a multifrontal factorisation of any square matrix, singular ones included.
 //!
-//! The matrix is equilibrated, ordered and factored as `L D Lᵀ` if it is symmetric and as `L D U` if not. A probe then
-//! measures the factor, and decides on iterative refinement or on another attempt with stricter pivoting.
+//! The matrix is scaled by a matching, ordered, and factored as `L D Lᵀ` if it is symmetric and as `L D U` if not.
+//! `docs/direct.md` describes the steps.
 
-mod equilibrate;
+mod analysis;
+mod assembly;
+mod branches;
+mod estimate;
 mod factors;
 mod front;
+mod graph;
+mod inertia;
 mod multifrontal;
 mod ordering;
+mod params;
+mod pivoting;
+mod solver;
 mod symbolic;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use std::sync::Arc;
 
-use self::equilibrate::Scaling;
-use self::factors::Factors;
-use self::front::Strategy;
+use self::analysis::Analysis;
+pub use self::analysis::SymbolicCache;
+use self::assembly::ScaledMatrix;
+pub use self::estimate::{Cost, estimate};
+pub use self::inertia::Inertia;
 pub use self::ordering::Ordering;
-pub use self::symbolic::{Cost, DISSECTION_FLOPS, SymbolicCache};
+pub use self::params::{DirectParams, DirectSummary, Pivoting};
+use self::pivoting::{Failure, Rules};
+pub use self::solver::Direct;
+use self::solver::StoredFactors;
 use crate::error::{Result, refuse};
-use crate::kernel::{Operator, Panel, Precision, in_precision, random};
-use crate::named::named_enum;
-use crate::sparse::{Csr, SparseOperator};
+use crate::kernel::Precision;
+use crate::runtime::parallel;
+use crate::sparse::matching::{Matching, Scaling};
+use crate::sparse::{Csr, NONE, SYMMETRY_TOLERANCE};
 
-named_enum! {
-    /// A demand for more care than the factorisation would take by itself.
-    pub enum Pivoting {
-        /// Goes straight to the strictest pivoting, which also takes fewer small pivots for zero.
-        Always = "always",
-    }
-}
+/// The usual threshold of sparse codes, and one close to the partial pivoting of dense ones.
+const THRESHOLD: f64 = 0.01;
+const STRICT_THRESHOLD: f64 = 0.4;
+/// Under strict pivoting the two triangles count as equal only up to a few roundings.
+const STRICT_SYMMETRY: f64 = 1e-14;
+/// Entries of size one that have grown beyond this have cost half the digits, and call for strict pivoting.
+const MOST_GROWTH: f64 = 1e8;
+/// A smaller pivot has lost all but a digit or two of single precision to cancellation.
+const LEAST_SINGLE_PIVOT: f64 = 2e-6;
+/// Rows are permuted if more than this share are matched to a column whose own row has no entry in theirs.
+const MOST_ONE_WAY_MATCHES: f64 = 0.01;
+/// About what the analysis holds while it runs: a few copies of the graph.
+const ANALYSIS_BYTES_PER_ENTRY: usize = 24;
 
-/// What the report says of a factorisation.
-pub type DirectSummary = String;
-
-/// How to factor.
-#[derive(Clone, Copy)]
-pub struct DirectParams<'a> {
-    /// `None` is minimum degree, and nested dissection too where the factorisation would take longer than that.
-    pub ordering: Option<Ordering>,
-    pub pivoting: Option<Pivoting>,
-    pub max_bytes: usize,
-    pub cache: &'a SymbolicCache,
-    /// Allows iterative refinement, where the probe shows that it gains digits.
-    pub refine: bool,
-}
-
-impl<'a> DirectParams<'a> {
-    pub fn new(cache: &'a SymbolicCache, max_bytes: usize) -> Self {
-        Self { ordering: None, pivoting: None, max_bytes, cache, refine: false }
-    }
-}
-
-/// Solves with a matrix. For a singular one and a consistent right-hand side it gives the solution in which one unknown
-/// for each null vector is zero.
-pub struct Direct {
-    matrix: SparseOperator,
+/// A matrix that is ready for the numerical factorisation.
+struct Prepared {
+    a: Arc<Csr>,
+    /// The caller's row for each of `a`'s, if they differ.
+    row_order: Option<Vec<u32>>,
     scaling: Scaling,
-    factors: Factors,
-    ordering: Ordering,
-    refinements: usize,
-}
-
-/// A probe's relative residual that needs no refinement, and one that needs no further attempt.
-const EXACT: f64 = 2e-13;
-const USABLE: f64 = 1e-9;
-const MOST_REFINEMENTS: usize = 3;
-/// About what an ordering holds while it runs.
-const ANALYSIS_BYTES_PER_ENTRY: usize = 100;
-
-/// What factoring `a` will cost if no pivot has to be delayed.
-pub fn estimate(a: &Csr, params: &DirectParams) -> Result<Cost> {
-    Ok(params.cache.analyse(a, params.ordering)?.cost(a.is_symmetric()))
+    symmetric: bool,
+    analysis: Arc<Analysis>,
 }
 
 pub fn factor(a: &Arc<Csr>, params: &DirectParams) -> Result<Direct> {
-    if a.nnz() > params.max_bytes / ANALYSIS_BYTES_PER_ENTRY {
-        let (order, allowed) = (a.rows(), params.max_bytes as f64 / 1e6);
+    let (order, allowed) = (a.rows(), params.max_bytes as f64 / 1e6);
+    if a.halo.is_some() || order != a.cols {
+        refuse!(Unsupported, "a factorisation needs a square matrix on one rank, not {order} x {}", a.all_cols());
+    }
+    if a.val.iter().filter(|&&value| value != 0.0).count() > params.max_bytes / ANALYSIS_BYTES_PER_ENTRY {
         refuse!(
             OutOfMemory,
             "even ordering a matrix of order {order} needs more than the {allowed:.1} MB that are allowed"
         );
     }
-    let symbolic = params.cache.analyse(a, params.ordering)?;
-    let symmetric = a.is_symmetric();
-    let attempts = [Strategy::Diagonal, Strategy::Threshold, Strategy::Strict];
-    let first = if params.pivoting.is_some() { 2 } else { usize::from(!symmetric) };
-    let transpose = (!symmetric).then(|| a.transpose());
-    let transpose = transpose.as_ref().unwrap_or(a);
-    for &pivoting in &attempts[first..] {
-        let scaling = Scaling::of(a, transpose);
-        let input = multifrontal::Input { a, transpose, scaling: &scaling, symbolic: &symbolic, pivoting };
-        let Some(factors) = input.factor(params.max_bytes)? else { continue };
-        let matrix = SparseOperator::new(a.clone());
-        let mut direct = Direct { matrix, scaling, factors, ordering: symbolic.ordering, refinements: 0 };
-        let residual = direct.probe(params.refine);
-        if residual <= USABLE || (pivoting == Strategy::Strict && residual < 1.0) {
-            return Ok(direct);
+    match Prepared::new(a, params).factor(a, params) {
+        Ok(direct) => Ok(direct),
+        Err(Failure::Memory(bytes)) => refuse!(
+            OutOfMemory,
+            "factoring a matrix of order {order} needs at least {:.1} MB, and {allowed:.1} MB are allowed",
+            bytes as f64 / 1e6
+        ),
+        Err(Failure::Overflow | Failure::SmallPivot) => {
+            refuse!(SetupFailed, "the factorisation of a matrix of order {order} overflowed")
         }
-    }
-    refuse!(SetupFailed, "the factorisation of a matrix of order {} overflowed or lost all accuracy", a.rows())
-}
-
-impl Direct {
-    pub fn summary(&self) -> DirectSummary {
-        let Factors { symmetric, entries, delayed, null, .. } = self.factors;
-        let kind = if symmetric { "LDLT" } else { "LU" };
-        let mut text = format!("multifrontal {kind}, {} ordering, {entries} entries", self.ordering.description());
-        for (count, what) in [(delayed, "delayed pivots"), (null, "null pivots"), (self.refinements, "refinements")] {
-            if count > 0 {
-                text += &format!(", {what}: {count}");
-            }
-        }
-        text
-    }
-
-    /// The number of pivots that were taken for zero: the nullity of the matrix, as far as rounding shows it.
-    pub fn nullity(&self) -> usize {
-        self.factors.null
-    }
-
-    fn substitute(&self, b: &Panel, x: &mut Panel) {
-        self.factors.solve(&self.scaling, false, b, x);
-    }
-
-    /// One step of iterative refinement.
-    fn improve(&self, b: &Panel, x: &mut Panel) {
-        let mut correction = x.like();
-        self.substitute(&self.matrix.added_to(b, -1.0, x), &mut correction);
-        x.values_mut::<f64>().iter_mut().zip(correction.values::<f64>()).for_each(|(x, step)| *x += step);
-    }
-
-    /// Solves a consistent system, sets the number of refinements, and returns the equilibrated relative residual.
-    fn probe(&mut self, refine: bool) -> f64 {
-        let Scaling { rows, columns, .. } = &self.scaling;
-        let size = |r: &Panel| r.values::<f64>().iter().zip(rows).map(|(r, s)| (r * s).powi(2)).sum::<f64>().sqrt();
-        let mut x = Panel::from_fn(rows.len(), 1, |i, _| columns[i] * random::noise(0, i as u64));
-        let b = self.matrix.times(&x);
-        let residual = |x: &Panel| size(&self.matrix.added_to(&b, -1.0, x)) / size(&b).max(f64::MIN_POSITIVE);
-        self.substitute(&b, &mut x);
-        let (mut best, mut steps) = (residual(&x), 0);
-        while best > EXACT && steps < MOST_REFINEMENTS {
-            self.improve(&b, &mut x);
-            match residual(&x) {
-                next if next < 0.25 * best => (best, steps) = (next, steps + 1),
-                _ => break,
-            }
-        }
-        self.refinements = if refine { steps } else { 0 };
-        best
     }
 }
 
-impl Operator for Direct {
-    fn apply(&self, b: &Panel, x: &mut Panel) -> Result<()> {
-        in_precision(Precision::Double, b, x, |b, x| {
-            self.substitute(b, x);
-            (0..self.refinements).for_each(|_| self.improve(b, x));
-            Ok(())
-        })
+impl Prepared {
+    fn new(a: &Arc<Csr>, params: &DirectParams) -> Self {
+        let matching = Matching::of(a);
+        let tolerance = if params.pivoting.is_some() { STRICT_SYMMETRY } else { SYMMETRY_TOLERANCE };
+        let (mut scaling, symmetric) = matching.scaling(a, tolerance);
+        let (mut a, mut row_order) = (a.clone(), None);
+        if !symmetric && has_one_way_matches(&a, &matching) {
+            let rows = matching.completed();
+            a = Arc::new(Csr::from_rows(rows.len(), rows.len(), |k| a.row(rows[k] as usize)));
+            scaling.rows = parallel::tabulate(rows.len(), |k| scaling.rows[rows[k] as usize]);
+            row_order = Some(rows);
+        }
+        Self { analysis: params.cache.analyse(&a, &scaling, params.ordering), a, row_order, scaling, symmetric }
     }
 
-    fn apply_transposed(&self, b: &Panel, x: &mut Panel) -> Result<()> {
-        in_precision(Precision::Double, b, x, |b, x| {
-            self.factors.solve(&self.scaling, true, b, x);
-            Ok(())
-        })
+    /// Tries single precision if that promises to gain, then double precision, and then strict pivoting.
+    fn factor(&self, original: &Arc<Csr>, params: &DirectParams) -> std::result::Result<Direct, Failure> {
+        let matrix = ScaledMatrix::new(&self.a, &self.scaling, &self.analysis.tree, self.symmetric);
+        let attempt = |precision: Precision, threshold: f64, least_pivot: f64| {
+            let rules = Rules { sides: if self.symmetric { 1 } else { 2 }, threshold, least_pivot };
+            let factors = match precision {
+                Precision::Single => {
+                    StoredFactors::Single(multifrontal::factor(&matrix, &self.analysis, rules, params.max_bytes)?)
+                }
+                Precision::Double => {
+                    StoredFactors::Double(multifrontal::factor(&matrix, &self.analysis, rules, params.max_bytes)?)
+                }
+            };
+            Ok(Direct::new(original, factors, &self.scaling, self.row_order.as_deref(), &self.analysis))
+        };
+        let (cost, strict) = (self.analysis.cost, params.pivoting.is_some());
+        let threshold = if strict { STRICT_THRESHOLD } else { THRESHOLD };
+        if cost.flops >= params.single_from_flops_per_entry * cost.entries && !has_constant_null_vector(original) {
+            match attempt(Precision::Single, threshold, LEAST_SINGLE_PIVOT) {
+                Ok(direct) if direct.refinement_converges() => return Ok(direct),
+                Err(failure @ Failure::Memory(_)) => return Err(failure),
+                Ok(_) | Err(Failure::Overflow | Failure::SmallPivot) => (),
+            }
+        }
+        let mut outcome = attempt(Precision::Double, threshold, 0.0);
+        let is_unstable = outcome
+            .as_ref()
+            .map_or_else(|failure| *failure == Failure::Overflow, |direct| direct.growth() > MOST_GROWTH);
+        if is_unstable && !strict {
+            drop(outcome);
+            outcome = attempt(Precision::Double, STRICT_THRESHOLD, 0.0);
+        }
+        outcome.map(|direct| if params.refine { direct.with_refinement() } else { direct })
     }
+}
+
+/// Whether the matching is far from what pivoting within a symmetric pattern can reach.
+fn has_one_way_matches(a: &Csr, matching: &Matching) -> bool {
+    let is_one_way = |&i: &usize| {
+        let j = matching.column_of_row[i];
+        j != NONE && a.get(j as usize, i) == 0.0
+    };
+    (0..a.rows()).filter(is_one_way).count() as f64 > MOST_ONE_WAY_MATCHES * a.rows() as f64
+}
+
+/// Whether a constant, on all coupled unknowns or on those without a diagonal, is nearly a null vector: a floating body,
+/// or enclosed flow. Single precision would show that only in its last pivot.
+fn has_constant_null_vector(a: &Csr) -> bool {
+    let kinds = parallel::tabulate(a.rows(), |i| {
+        let is_coupled = a.row(i).any(|(j, value)| j != i && value != 0.0);
+        [f64::from(is_coupled), f64::from(is_coupled && a.get(i, i) == 0.0)]
+    });
+    (0..2).any(|kind| {
+        let vanishes = |i: usize| {
+            let (mut sum, mut size) = (0.0, 0.0);
+            for (j, value) in a.row(i) {
+                sum += value * kinds[j][kind];
+                size += (value * kinds[j][kind]).abs();
+            }
+            f64::abs(sum) <= LEAST_SINGLE_PIVOT * size
+        };
+        kinds.iter().any(|of_row| of_row[kind] > 0.0) && parallel::all(a.rows(), vanishes)
+    })
 }

@@ -1,201 +1,193 @@
 //! The multifrontal method (Duff and Reid 1983): each supernode assembles a dense front, eliminates what it stably can,
 //! and hands the rest to its parent, delayed pivots included.
 
-use std::collections::HashMap;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use faer::Par;
+use super::analysis::Analysis;
+use super::assembly::{Assembler, Contribution, ScaledMatrix};
+use super::branches::Branch;
+use super::factors::{FactoredBranch, Factors, StoredFront};
+use super::front::{Eliminator, Front};
+use super::pivoting::{Failure, Rules};
+use crate::kernel::{PackedColumns, Real, packed_len};
+use crate::runtime::{Pages, memory, parallel};
+use crate::sparse::NONE;
 
-use super::equilibrate::Scaling;
-use super::factors::{Branch, Factors};
-use super::front::{Front, Strategy};
-use super::symbolic::Symbolic;
-use crate::error::{Result, refuse};
-use crate::kernel::packing;
-use crate::kernel::trapezoid::Trapezoid;
-use crate::runtime::{memory, parallel};
-use crate::sparse::{Csr, NONE};
+/// Each branch gets this much more room than is planned, for delayed pivots. Room that is not used is not touched.
+const SPARE_ROOM: f64 = 1.05;
+/// The branches of a wave run side by side if there are so many for each thread. Fewer would leave threads idle and
+/// hold more fronts at once, so they run one by one, with the threads inside the fronts.
+const BRANCHES_PER_THREAD: usize = 3;
+/// Fronts of a lower order gain too little from threads for that.
+const LARGE_FRONT: usize = 800;
 
-/// What a front leaves to its parent: the delayed rows and columns followed by its border.
-struct Contribution {
-    supernode: usize,
-    /// The unknowns of its subtree.
-    unknowns: usize,
-    rows: Vec<u32>,
-    columns: Vec<u32>,
-    values: Vec<f64>,
+/// What one thread reuses from front to front.
+#[derive(Default)]
+struct Workspace<T> {
+    assembler: Assembler,
+    eliminator: Eliminator<T>,
 }
 
-/// Contributions by the supernode that they wait for.
-type Waiting = HashMap<u32, Vec<Contribution>>;
-
-enum Failure {
-    NoPivot,
-    Memory(usize),
+/// One numerical factorisation.
+struct Factorisation<'a, T> {
+    matrix: &'a ScaledMatrix<'a>,
+    analysis: &'a Analysis,
+    rules: Rules,
+    /// Contributions whose parent is in another branch.
+    handed_over: Mutex<Vec<Contribution<T>>>,
+    idle_workspaces: Mutex<Vec<Workspace<T>>>,
+    /// The planned bytes, and those that delayed pivots have added.
+    bytes: AtomicUsize,
+    max_bytes: usize,
+    has_failed: AtomicBool,
 }
 
-pub struct Input<'a> {
-    pub a: &'a Csr,
-    pub transpose: &'a Csr,
-    pub scaling: &'a Scaling,
-    pub symbolic: &'a Symbolic,
-    pub pivoting: Strategy,
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// A branch has about this share of the work, but is not cut smaller than so many operations.
-const BRANCHES: f64 = 16.0;
-const LEAST_BRANCH_FLOPS: f64 = 2e6;
-/// What a front costs beside its arithmetic, in operations for each of its entries.
-const ASSEMBLY_FLOPS: f64 = 30.0;
-
-impl Input<'_> {
-    /// The factors, or none if this kind of pivoting cannot finish.
-    pub fn factor(&self, max_bytes: usize) -> Result<Option<Factors>> {
-        let symmetric = self.pivoting == Strategy::Diagonal;
-        match self.run(symmetric, max_bytes) {
-            Ok(factors) => Ok(Some(factors)),
-            Err(Failure::NoPivot) => Ok(None),
-            Err(Failure::Memory(bytes)) => refuse!(
-                OutOfMemory,
-                "factoring a matrix of order {} needs at least {:.1} MB, and {:.1} MB are allowed",
-                self.a.rows(),
-                bytes as f64 / 1e6,
-                max_bytes as f64 / 1e6
-            ),
+/// Factors the matrix in precision `T`.
+pub fn factor<T: Real>(
+    matrix: &ScaledMatrix,
+    analysis: &Analysis,
+    rules: Rules,
+    max_bytes: usize,
+) -> Result<Factors<T>, Failure> {
+    let Analysis { tree, branches, cost } = analysis;
+    let job = Factorisation {
+        matrix,
+        analysis,
+        rules,
+        handed_over: Mutex::default(),
+        idle_workspaces: Mutex::default(),
+        bytes: AtomicUsize::new(cost.bytes(rules.sides == 1, T::PRECISION)),
+        max_bytes,
+        has_failed: AtomicBool::new(false),
+    };
+    job.claim(0)?;
+    let planned = |branch: &Branch| branch.supernodes.iter().map(|&s| tree.entries(s as usize)).sum::<usize>();
+    let rooms: Vec<usize> =
+        branches.all.iter().map(|branch| rules.sides * (SPARE_ROOM * planned(branch) as f64) as usize).collect();
+    let mut values = Pages::<T>::new(rooms.iter().sum());
+    let (mut free, mut start, mut factored) = (&mut values[..], 0, Vec::new());
+    for wave in &branches.waves {
+        let mut outcomes: Vec<_> = wave.clone().map(|_| Ok(FactoredBranch::default())).collect();
+        let mut tasks = Vec::new();
+        for (k, outcome) in wave.clone().zip(&mut outcomes) {
+            tasks.push((&branches.all[k], start, free.split_off_mut(..rooms[k]).unwrap_or_default(), outcome));
+            start += rooms[k];
         }
-    }
-
-    fn run(&self, symmetric: bool, max_bytes: usize) -> std::result::Result<Factors, Failure> {
-        let used = AtomicUsize::new(self.symbolic.cost(symmetric).bytes);
-        let claim = |bytes: usize| match used.fetch_add(bytes, Relaxed).saturating_add(bytes) {
-            total if total > max_bytes => Err(Failure::Memory(total)),
-            _ => Ok(()),
+        let run = |(branch, start, room, outcome): (_, _, _, &mut Result<_, _>)| {
+            *outcome = job.factor_branch(branch, start, room);
+            job.has_failed.fetch_or(outcome.is_err(), Relaxed);
         };
-        claim(0)?;
-        let (groups, trunk) = self.partition();
-        let (mut branches, mut waiting) = (Vec::new(), Waiting::new());
-        let grown = parallel::map_ranges(groups.len(), 1, |k| {
-            let mut left = Waiting::new();
-            self.branch(&groups[k.start], &mut left, &claim, Par::Seq).map(|branch| (branch, left))
-        });
-        for result in grown {
-            let (branch, left) = result?;
-            branches.push(branch);
-            left.into_iter().for_each(|(parent, parts)| waiting.entry(parent).or_default().extend(parts));
+        let has_large_front =
+            |k: usize| branches.all[k].supernodes.iter().any(|&s| tree.front(s as usize) >= LARGE_FRONT);
+        if wave.len() < BRANCHES_PER_THREAD * parallel::threads() && wave.clone().any(has_large_front) {
+            tasks.into_iter().for_each(run);
+        } else {
+            parallel::drain(tasks.into_iter(), run);
         }
-        let mut finish = |par: Par| self.branch(&trunk, &mut waiting, &claim, par);
-        let par = |threads: usize| if threads > 1 { Par::rayon(threads) } else { Par::Seq };
-        let trunk = if trunk.is_empty() { finish(Par::Seq) } else { parallel::install(|threads| finish(par(threads))) };
-        branches.insert(0, trunk?);
-        Ok(Factors::new(self.a, self.scaling.sign, branches))
+        for outcome in outcomes {
+            factored.push(outcome?);
+        }
+    }
+    drop(job);
+    Ok(Factors::new(tree, values, factored, branches.waves.clone(), rules.sides))
+}
+
+impl<T: Real> Factorisation<'_, T> {
+    fn claim(&self, bytes: usize) -> Result<(), Failure> {
+        let total = self.bytes.fetch_add(bytes, Relaxed).saturating_add(bytes);
+        if total > self.max_bytes { Err(Failure::Memory(total)) } else { Ok(()) }
     }
 
-    /// Groups of supernodes that can be factored side by side, and the rest.
-    fn partition(&self) -> (Vec<Vec<u32>>, Vec<u32>) {
-        let (tree, count) = (self.symbolic, self.symbolic.parent.len());
-        let mut work =
-            memory::collect((0..count).map(|s| tree.flops(s) + ASSEMBLY_FLOPS * tree.front(s).pow(2) as f64));
-        let limit = (work.iter().sum::<f64>() / BRANCHES).max(LEAST_BRANCH_FLOPS);
-        (0..count).filter(|&s| tree.parent[s] != NONE).for_each(|s| work[tree.parent[s] as usize] += work[s]);
-        let (mut group, mut groups, mut load) = (memory::filled(count, NONE), 0, f64::INFINITY);
-        for s in (0..count).rev().filter(|&s| work[s] <= limit) {
-            group[s] = group.get(tree.parent[s] as usize).copied().unwrap_or(NONE);
-            if group[s] == NONE {
-                (groups, load) = if load + work[s] > limit { (groups + 1, work[s]) } else { (groups, load + work[s]) };
-                group[s] = groups - 1;
-            }
-        }
-        let (mut members, mut trunk) = (vec![Vec::new(); groups as usize], Vec::new());
-        (0..count).for_each(|s| memory::push(members.get_mut(group[s] as usize).unwrap_or(&mut trunk), s as u32));
-        (members, trunk)
-    }
+    /// `room` is the branch's part of the factors' numbers, from `start` on. It stops early if another branch has failed.
+    fn factor_branch(&self, branch: &Branch, start: usize, room: &mut [T]) -> Result<FactoredBranch<T>, Failure> {
+        let (tree, mut workspace) = (&self.analysis.tree, lock(&self.idle_workspaces).pop().unwrap_or_default());
+        let is_here = |s: u32| branch.supernodes.binary_search(&s).is_ok();
+        let parent_of = |child: &Contribution<T>| tree.parent[child.supernode];
+        let mut arrived = memory::collect(lock(&self.handed_over).extract_if(.., |child| is_here(parent_of(child))));
+        arrived.sort_unstable_by_key(|child| std::cmp::Reverse((parent_of(child), child.supernode)));
 
-    fn branch(
-        &self,
-        supernodes: &[u32],
-        waiting: &mut Waiting,
-        claim: &(dyn Fn(usize) -> std::result::Result<(), Failure> + Sync),
-        par: Par,
-    ) -> std::result::Result<Branch, Failure> {
-        let (tree, mut front) = (self.symbolic, Front::default());
-        front.pivoting = self.pivoting;
-        let (triangles, mut places) = (if front.symmetric() { 1 } else { 2 }, Vec::new());
-        let mut branch = Branch::new(triangles, supernodes.iter().map(|&s| tree.entries(s as usize)).sum());
-        packing::claim();
-        for &s in supernodes {
-            let (children, s) = (waiting.remove(&s).unwrap_or_default(), s as usize);
-            let delayed: usize = children.iter().map(|child| child.rows.len()).sum();
-            if front.symmetric() && delayed > 256 + 2 * tree.front(s) {
-                return Err(Failure::NoPivot);
+        let (mut factored, mut stack, mut children, mut used) = (FactoredBranch::default(), Vec::new(), Vec::new(), 0);
+        for &s in &branch.supernodes {
+            if self.has_failed.load(Relaxed) {
+                break;
             }
-            let unknowns = tree.own(s).len() + children.iter().map(|child| child.unknowns).sum::<usize>();
-            self.assemble(s, children, &mut front, &mut places);
-            front.eliminate(delayed, self.negligible(unknowns), self.scaling.sign, par);
-            claim(8 * triangles * Trapezoid::len(front.order(), front.pivots).saturating_sub(tree.entries(s)))?;
-            branch.store(&front);
-            match tree.parent[s] {
-                NONE if front.pivots < front.summed => return Err(Failure::NoPivot),
+            for waiting in [&mut arrived, &mut stack] {
+                while let Some(child) = waiting.pop_if(|child| parent_of(child) == s) {
+                    memory::push(&mut children, child);
+                }
+            }
+            let (mut front, contribution) =
+                self.factor_front(s as usize, &mut children, &mut room[used..], &mut workspace)?;
+            front.start = start + used;
+            used += front.room_taken(self.rules.sides);
+            factored.push(front, &workspace.eliminator.progress, self.rules.sides);
+            match tree.parent[s as usize] {
+                NONE if !contribution.delayed[0].is_empty() => return Err(Failure::Overflow),
                 NONE => {}
-                parent => waiting.entry(parent).or_default().push(Contribution::of(&front, s, unknowns)),
+                parent if is_here(parent) => memory::push(&mut stack, contribution),
+                _ => memory::push(&mut lock(&self.handed_over), contribution),
             }
         }
-        Ok(branch)
+        lock(&self.idle_workspaces).push(workspace);
+        Ok(factored)
     }
 
-    /// The size of the rounding errors that eliminating so many unknowns may leave where there should be zeros.
-    fn negligible(&self, unknowns: usize) -> f64 {
-        let roundings = if self.pivoting == Strategy::Strict { 4.0 } else { (500.0 + 8.0 * unknowns as f64).min(5e5) };
-        roundings * f64::EPSILON
-    }
-
-    /// Lays out the front as delayed unknowns, its own and its border, and sums the matrix and the children into it.
-    fn assemble(&self, s: usize, children: Vec<Contribution>, front: &mut Front, places: &mut Vec<usize>) {
-        let Self { a, transpose, scaling, symbolic: tree, .. } = *self;
-        let (own, border) = (tree.own(s), tree.border(s));
-        let regular = own.clone().chain(border.iter().map(|&k| k as usize)).map(|k| tree.order[k]);
-        front.rows.clear();
-        front.rows.extend(children.iter().flat_map(|child| &child.rows).copied().chain(regular.clone()));
-        front.columns.clear();
-        front.columns.extend(children.iter().flat_map(|child| &child.columns).copied().chain(regular));
-        let (m, symmetric) = (front.order(), front.symmetric());
-        front.clear(m - border.len());
-        let summed = front.summed;
-        let place = |k: u32| match k as usize {
-            k if k < own.end => summed + k - own.end,
-            _ => summed + border.partition_point(|&other| other < k),
+    /// Uses up the children. The factor's columns go to the start of `room` if they fit there.
+    fn factor_front(
+        &self,
+        s: usize,
+        children: &mut Vec<Contribution<T>>,
+        room: &mut [T],
+        Workspace { assembler, eliminator }: &mut Workspace<T>,
+    ) -> Result<(StoredFront<T>, Contribution<T>), Failure> {
+        let (tree, sides) = (&self.analysis.tree, self.rules.sides);
+        let summed = assembler.lay_out(tree, s, children, &mut eliminator.progress.indices);
+        let order = summed + tree.border(s).len();
+        let len = packed_len(order, summed);
+        let mut own_values = Vec::new();
+        if sides * len > room.len() {
+            self.claim(sides * (len - tree.entries(s)) * size_of::<T>())?;
+            own_values = memory::zeros(sides * len);
+        }
+        let values = if own_values.is_empty() { room } else { &mut own_values[..] };
+        let mut border_values = Pages::new(sides * PackedColumns::<T>::len(order, &(summed..order)));
+        let mut front = Front {
+            summed: sides_of(order, 0..summed, sides, values),
+            border: sides_of(order, summed..order, sides, &mut border_values),
         };
-        for k in own.clone() {
-            let (v, here) = (tree.order[k] as usize, place(k as u32));
-            for (i, value) in transpose.row(v).filter(|entry| tree.position[entry.0] as usize >= k) {
-                front.values[here * m + place(tree.position[i])] = value * scaling.rows[i] * scaling.columns[v];
-            }
-            for (j, value) in a.row(v).take_while(|_| !symmetric).filter(|entry| tree.position[entry.0] as usize > k) {
-                front.values[place(tree.position[j]) * m + here] = value * scaling.rows[v] * scaling.columns[j];
-            }
+        assembler.assemble(self.matrix, tree, s, children, &mut front);
+        children.clear();
+        eliminator.eliminate(front, self.rules)?;
+
+        let pivots = eliminator.progress.pivots.len();
+        let mut contribution = Contribution {
+            supernode: s,
+            delayed: Default::default(),
+            delayed_values: Default::default(),
+            border_values,
+        };
+        for side in (0..sides).filter(|_| pivots < summed) {
+            contribution.delayed[side] = memory::copied(&eliminator.progress.indices[side][pivots..summed]);
+            contribution.delayed_values[side] = memory::copied(&values[side * len..][packed_len(order, pivots)..len]);
         }
-        let mut delayed = 0;
-        for child in children {
-            places.clear();
-            places.extend(
-                (delayed..delayed + child.rows.len()).chain(tree.border(child.supernode).iter().map(|&k| place(k))),
-            );
-            delayed += child.rows.len();
-            let mut values = &child.values[..];
-            for (c, &j) in places.iter().enumerate() {
-                let (targets, column) = (&places[front.top(c, 0)..], &mut front.values[j * m..][..m]);
-                targets.iter().zip(values).for_each(|(&i, value)| column[i] += value);
-                values = &values[targets.len()..];
-            }
-        }
+        let shape = [order, summed, pivots].map(|count| count as u32);
+        Ok((StoredFront { order: shape[0], summed: shape[1], pivots: shape[2], start: 0, own_values }, contribution))
     }
 }
 
-impl Contribution {
-    fn of(front: &Front, supernode: usize, unknowns: usize) -> Self {
-        let (m, k) = (front.order(), front.pivots);
-        let mut values = memory::with_capacity((k..m).map(|j| m - front.top(j, k)).sum());
-        (k..m).for_each(|j| values.extend_from_slice(&front.values[j * m..][front.top(j, k)..m]));
-        let (rows, columns) = (front.rows[k..front.summed].to_vec(), front.columns[k..front.summed].to_vec());
-        Self { supernode, unknowns, rows, columns, values }
-    }
+/// These columns of each side, one side after the other in `values`.
+fn sides_of<T: Real>(
+    order: usize,
+    columns: std::ops::Range<usize>,
+    sides: usize,
+    values: &mut [T],
+) -> [PackedColumns<'_, T>; 2] {
+    let (lower, upper) = values.split_at_mut(PackedColumns::<T>::len(order, &columns));
+    let upper_columns = if sides == 2 { columns.clone() } else { 0..0 };
+    [PackedColumns::new(order, columns, lower), PackedColumns::new(order, upper_columns, upper)]
 }

@@ -1,95 +1,118 @@
-//! What a factorisation knows from the pattern alone: the ordering and the tree of supernodes.
+//! What a factorisation knows before it has seen a number: the tree of supernodes, and the rows of each front.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
 
-use faer::perm::PermRef;
-use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
-};
-use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams};
-
-use super::ordering::{Graph, Ordering};
-use crate::error::{Result, refuse};
-use crate::kernel::trapezoid::Trapezoid;
+use super::graph::Graph;
+use super::ordering::Ordering;
+use super::tree::{EliminationTree, postorder};
+use crate::kernel::packed_len;
 use crate::runtime::memory;
-use crate::sparse::{Csr, NONE, positions};
+use crate::sparse::{NONE, positions};
 
-#[derive(Clone, Copy, Debug)]
-pub struct Cost {
-    pub flops: f64,
-    /// Numbers in the factors.
-    pub entries: f64,
-    /// The factors and the work space of the factorisation.
-    pub bytes: usize,
-}
+/// A supernode joins its parent if they then have at most so many columns, and at most this share of zeros. Small fronts
+/// cost more in overhead than their zeros do in arithmetic (Ashcraft and Grimes 1989).
+const RELAXATION: [(usize, f64); 4] = [(4, 0.6), (16, 0.3), (48, 0.1), (usize::MAX, 0.03)];
 
 /// Supernodes are numbered children first. Their unknowns are given by position in the order of elimination.
 pub struct Symbolic {
     pub ordering: Ordering,
+    /// The unknown at each position, and the position of each unknown.
     pub order: Vec<u32>,
-    /// [`NONE`] for an unknown that is coupled to no other, and so needs no front.
     pub position: Vec<u32>,
+    /// Of each supernode; [`NONE`] for a root.
     pub parent: Vec<u32>,
-    starts: Vec<usize>,
+    starts: Vec<u32>,
     border_ptr: Vec<usize>,
     border: Vec<u32>,
 }
 
-/// Supernodes of up to so many columns are merged if no more than this share of their entries are then zeros.
-const RELAXATION: &[(usize, f64)] = &[(4, 0.6), (16, 0.3), (48, 0.1), (usize::MAX, 0.03)];
-/// Nested dissection takes about as long, for each entry of the graph, as so many operations of a factorisation.
-pub const DISSECTION_FLOPS: f64 = 1.5e4;
+/// Columns that will be one front.
+#[derive(Clone, Copy)]
+struct Supernode {
+    columns: usize,
+    border: usize,
+    /// The entries that are not there only to fill the front.
+    nonzeros: usize,
+    parent: u32,
+}
 
 impl Symbolic {
-    fn new(a: &Csr, ordering: Option<Ordering>) -> Result<Self> {
-        let graph = Graph::of(a);
-        let dissect =
-            || graph.nested_dissection().map(|order| Self::along(a.rows(), &graph, &order, Ordering::NestedDissection));
-        if let Some(dissected) = (ordering == Some(Ordering::NestedDissection)).then(dissect).flatten() {
-            return dissected;
+    pub fn new(graph: &Graph, order: &[u32], ordering: Ordering) -> Self {
+        let tree = EliminationTree::new(graph, order);
+        let (mut supernodes, mut owner) = fundamental_supernodes(&tree);
+        let merged_into = amalgamate(&mut supernodes);
+
+        let kept = memory::collect((0..supernodes.len() as u32).filter(|&s| merged_into[s as usize] == s));
+        let renumber_parents = |members: &[u32], place: &[u32]| {
+            let parent = |&s: &u32| match supernodes[s as usize].parent {
+                NONE => NONE,
+                parent => place[merged_into[parent as usize] as usize],
+            };
+            memory::collect(members.iter().map(parent))
+        };
+        let post = postorder(&renumber_parents(&kept, &positions(supernodes.len(), &kept)));
+        let kept = memory::collect(post.iter().map(|&k| kept[k as usize]));
+        let number = positions(supernodes.len(), &kept);
+        for s in &mut owner {
+            *s = number[merged_into[*s as usize] as usize];
         }
-        let (order, flops) = graph.minimum_degree()?;
-        let worthwhile = ordering.is_none() && flops > DISSECTION_FLOPS * graph.entries() as f64;
-        match worthwhile.then(dissect).flatten().transpose()? {
-            Some(dissected) if dissected.cost(true).flops < flops => Ok(dissected),
-            _ => Self::along(a.rows(), &graph, &order, Ordering::Amd),
+
+        let mut starts = memory::zeros::<u32>(kept.len() + 1);
+        for (k, &s) in kept.iter().enumerate() {
+            starts[k + 1] = starts[k] + supernodes[s as usize].columns as u32;
+        }
+        let (mut next, mut order) = (memory::copied(&starts), memory::zeros::<u32>(order.len()));
+        for (&v, &s) in tree.order.iter().zip(&owner) {
+            order[next[s as usize] as usize] = v;
+            next[s as usize] += 1;
+        }
+        let (position, parent) = (positions(order.len(), &order), renumber_parents(&kept, &number));
+        let border = memory::with_capacity(kept.iter().map(|&s| supernodes[s as usize].border).sum());
+        let mut symbolic = Self { ordering, order, position, parent, starts, border_ptr: vec![0], border };
+        symbolic.find_borders(graph);
+        symbolic
+    }
+
+    /// A border is made of the later neighbours of a supernode's own unknowns, and of its children's borders.
+    fn find_borders(&mut self, graph: &Graph) {
+        let (mut listed_for, mut rows) = (memory::filled(self.order.len(), NONE), Vec::new());
+        // The supernodes whose parent is yet to come. The children of the next one are the last of them.
+        let mut orphans: Vec<usize> = Vec::new();
+        for s in 0..self.len() {
+            let own = self.own(s);
+            let mut list = |k: u32| {
+                if (k as usize >= own.end) & (std::mem::replace(&mut listed_for[k as usize], s as u32) != s as u32) {
+                    memory::push(&mut rows, k);
+                }
+            };
+            while let Some(child) = orphans.pop_if(|child| self.parent[*child] == s as u32) {
+                for &k in self.border(child) {
+                    list(k);
+                }
+            }
+            for &v in &self.order[own.clone()] {
+                for &u in graph.neighbours(v as usize) {
+                    list(self.position[u as usize]);
+                }
+            }
+            rows.sort_unstable();
+            memory::reserve(&mut self.border, rows.len());
+            self.border.append(&mut rows);
+            memory::push(&mut self.border_ptr, self.border.len());
+            if self.parent[s] != NONE {
+                memory::push(&mut orphans, s);
+            }
         }
     }
 
-    fn along(rows: usize, graph: &Graph, order: &[usize], ordering: Ordering) -> Result<Self> {
-        let (n, unknowns) = (order.len(), memory::collect(order.iter().map(|&v| graph.unknowns[v])));
-        let (position, starts, border_ptr) = (positions(rows, &unknowns), vec![0], vec![0]);
-        let mut this = Self { ordering, order: unknowns, position, parent: vec![], starts, border_ptr, border: vec![] };
-        let inverse = memory::collect(graph.unknowns.iter().map(|&i| this.position[i as usize] as usize));
-        let params = CholeskySymbolicParams {
-            supernodal_flop_ratio_threshold: SupernodalThreshold(-1.0),
-            supernodal_params: SymbolicSupernodalParams { relax: Some(RELAXATION) },
-            ..Default::default()
-        };
-        if n == 0 {
-            return Ok(this);
-        }
-        let custom = SymmetricOrdering::Custom(PermRef::new_checked(order, &inverse, n));
-        let analysis = factorize_symbolic_cholesky(graph.pattern(), faer::Side::Upper, custom, params);
-        let Ok(SymbolicCholeskyRaw::Supernodal(tree)) = analysis.as_ref().map(|analysis| analysis.raw()) else {
-            refuse!(OutOfMemory, "the structure of the factor of a matrix of order {n} does not fit in memory")
-        };
-        for s in 0..tree.n_supernodes() {
-            let (ends, border) = (tree.supernode_end(), tree.supernode(s).pattern());
-            memory::push(&mut this.starts, ends[s]);
-            border.iter().for_each(|&k| memory::push(&mut this.border, k as u32));
-            memory::push(&mut this.border_ptr, this.border.len());
-            this.border[this.border_ptr[s]..].sort_unstable();
-            let parent = border.iter().min().map_or(NONE, |&first| ends.partition_point(|&end| end <= first) as u32);
-            memory::push(&mut this.parent, parent);
-        }
-        Ok(this)
+    /// The number of supernodes.
+    pub fn len(&self) -> usize {
+        self.parent.len()
     }
 
     /// The unknowns that supernode `s` eliminates.
     pub fn own(&self, s: usize) -> Range<usize> {
-        self.starts[s]..self.starts[s + 1]
+        self.starts[s] as usize..self.starts[s + 1] as usize
     }
 
     /// The later unknowns that it updates, ascending.
@@ -104,58 +127,51 @@ impl Symbolic {
 
     /// The numbers in its part of one triangular factor.
     pub fn entries(&self, s: usize) -> usize {
-        Trapezoid::len(self.front(s), self.own(s).len())
+        packed_len(self.front(s), self.own(s).len())
     }
 
     /// Its operations in a symmetric factorisation.
     pub fn flops(&self, s: usize) -> f64 {
         ((self.front(s) as f64).powi(3) - (self.border(s).len() as f64).powi(3)) / 3.0
     }
-
-    pub fn cost(&self, symmetric: bool) -> Cost {
-        let (supernodes, triangles) = (0..self.parent.len(), if symmetric { 1.0 } else { 2.0 });
-        let lone = (self.position.len() - self.order.len()) as f64;
-        let entries = lone + triangles * supernodes.clone().map(|s| self.entries(s) as f64).sum::<f64>();
-        let largest = supernodes.clone().map(|s| self.front(s)).max().unwrap_or(0) as f64;
-        let indices = triangles * (self.border.len() + self.order.len()) as f64;
-        let bytes = (8.0 * entries + 4.0 * indices + 24.0 * largest * largest) as usize;
-        Cost { flops: triangles * supernodes.map(|s| self.flops(s)).sum::<f64>(), entries, bytes }
-    }
 }
 
-struct Analysed {
-    ptr: Vec<usize>,
-    idx: Vec<u32>,
-    asked: Option<Ordering>,
-    symbolic: Arc<Symbolic>,
-}
-
-/// The analyses of the last few patterns, so that new values need none.
-#[derive(Default)]
-pub struct SymbolicCache(Mutex<Vec<Analysed>>);
-
-const CACHED_PATTERNS: usize = 6;
-
-impl SymbolicCache {
-    pub(super) fn analyse(&self, a: &Csr, asked: Option<Ordering>) -> Result<Arc<Symbolic>> {
-        if a.halo.is_some() || a.rows() != a.cols {
-            refuse!(
-                Unsupported,
-                "a factorisation needs a square matrix on one rank, not {} x {}",
-                a.rows(),
-                a.all_cols()
-            );
+/// Runs of columns in which each is the parent of the one before and has the same rows, and the run of each column.
+fn fundamental_supernodes(tree: &EliminationTree) -> (Vec<Supernode>, Vec<u32>) {
+    let EliminationTree { parent, counts, .. } = tree;
+    let (mut supernodes, mut owner) = (Vec::<Supernode>::new(), memory::with_capacity::<u32>(parent.len()));
+    for k in 0..parent.len() {
+        let count = counts[k] as usize;
+        let (mut columns, mut nonzeros) = (1, count);
+        if let Some(run) = supernodes.pop_if(|run| run.parent as usize == k && run.border == count) {
+            (columns, nonzeros) = (run.columns + 1, run.nonzeros + count);
         }
-        let mut recent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let entry = match recent.iter().position(|old| old.asked == asked && old.ptr == a.ptr && old.idx == a.idx) {
-            Some(k) => recent.remove(k),
-            None => {
-                let symbolic = Arc::new(Symbolic::new(a, asked)?);
-                Analysed { ptr: memory::copied(&a.ptr), idx: memory::copied(&a.idx), asked, symbolic }
-            }
-        };
-        recent.insert(0, entry);
-        recent.truncate(CACHED_PATTERNS);
-        Ok(recent[0].symbolic.clone())
+        owner.push(supernodes.len() as u32);
+        memory::push(&mut supernodes, Supernode { columns, border: count - 1, nonzeros, parent: parent[k] });
     }
+    for supernode in supernodes.iter_mut().filter(|supernode| supernode.parent != NONE) {
+        supernode.parent = owner[supernode.parent as usize];
+    }
+    (supernodes, owner)
+}
+
+/// Merges supernodes into their parents, and returns for each the one that it is now part of.
+fn amalgamate(supernodes: &mut [Supernode]) -> Vec<u32> {
+    let mut merged_into = memory::collect(0..supernodes.len() as u32);
+    // Of each parent's children, those with the longest borders bring the fewest zeros, and have their turn first.
+    let mut children = memory::collect((0..supernodes.len() as u32).filter(|&s| supernodes[s as usize].parent != NONE));
+    children.sort_unstable_by_key(|&s| (supernodes[s as usize].parent, !supernodes[s as usize].border, s));
+    for s in children {
+        let child = supernodes[s as usize];
+        let parent = &mut supernodes[child.parent as usize];
+        let (columns, nonzeros) = (parent.columns + child.columns, parent.nonzeros + child.nonzeros);
+        let zeros = 1.0 - nonzeros as f64 / packed_len(columns + parent.border, columns) as f64;
+        if RELAXATION.iter().any(|&(most_columns, most_zeros)| columns <= most_columns && zeros <= most_zeros) {
+            (parent.columns, parent.nonzeros, merged_into[s as usize]) = (columns, nonzeros, child.parent);
+        }
+    }
+    for s in (0..supernodes.len()).rev() {
+        merged_into[s] = merged_into[merged_into[s] as usize];
+    }
+    merged_into
 }

@@ -1,6 +1,8 @@
 use super::*;
 use crate::error::Status;
+use crate::kernel::{Operator, Panel};
 use crate::runtime::context::Context;
+use crate::sparse::SparseOperator;
 use crate::sparse::samples::{convected, enclosed, errors, gradient, laplacian, random};
 
 fn params(cache: &SymbolicCache) -> DirectParams<'_> {
@@ -15,7 +17,8 @@ fn factored(a: &Csr) -> Direct {
 fn solves_definite_matrices_at_every_width_without_pivoting() {
     for a in [laplacian(40, 0.1), laplacian(40, 0.1).scaled(-1e-20), Csr::scaled_identity(5, 3.0), Csr::zero(0, 0)] {
         let direct = factored(&a);
-        assert!(direct.factors.symmetric && direct.factors.delayed + direct.refinements + direct.nullity() == 0);
+        let DirectSummary { inertia, delayed, refinements, null, .. } = direct.summary();
+        assert!(inertia.is_some() && delayed + refinements + null == 0);
         for width in [1, 2, 3, 4, 6, 8, 12, 16, 24, 48, 96] {
             assert!(errors(&a, &direct, width).0 < 1e-12, "width {width}");
         }
@@ -59,7 +62,7 @@ fn singular_matrices_give_bounded_solutions_and_their_nullity() {
         let direct = factored(&a);
         let (error, residual) = errors(&a, &direct, 2);
         assert!(error < 100.0 && residual < 1e-11, "{error:e}, {residual:e}: {}", direct.summary());
-        assert_eq!(direct.nullity(), nullity);
+        assert_eq!(direct.summary().null, nullity);
     }
 }
 
@@ -68,7 +71,7 @@ fn units_and_penalties_change_nothing() {
     for (viscosity, sign) in [(1e-16, 1.0), (1e16, 1.0), (1.0, -1e12), (1e-9, 1e-9)] {
         let a = enclosed(12, viscosity, sign);
         let direct = factored(&a);
-        assert_eq!(direct.nullity(), 1, "{viscosity:e}, {sign:e}");
+        assert_eq!(direct.summary().null, 1, "{viscosity:e}, {sign:e}");
         // A load on the velocities alone, whose solution has them at 1 / viscosity and pressures at 1.
         let n = gradient(12).rows();
         let b = Panel::from_fn(a.rows(), 1, |i, _| if i < n { random(i, 0) } else { 0.0 });
@@ -95,12 +98,55 @@ fn random_matrices_with_few_diagonal_entries_leave_small_residuals() {
 }
 
 #[test]
-fn the_estimate_is_the_factor_of_a_definite_matrix_and_the_limit_is_kept() {
-    let (a, cache) = (Arc::new(laplacian(30, 1.0)), SymbolicCache::default());
-    let cost = estimate(&a, &params(&cache)).unwrap();
-    assert_eq!(factor(&a, &params(&cache)).unwrap().factors.entries as f64, cost.entries);
-    let refused = factor(&a, &DirectParams { max_bytes: cost.bytes - 1, ..params(&cache) });
+fn threads_change_no_bit_of_the_factors() {
+    // Joining far unknowns makes fronts that are large enough to be shared.
+    let far = Csr::from_rows(2500, 2500, |i| [((i * 997 + 13) % 2500, 0.1)].into_iter());
+    let a = laplacian(50, -0.5).plus(1.0, &far.plus(1.0, &far.transpose()));
+    for a in [convected(&a, 0.2), a] {
+        let b = Panel::from_fn(a.rows(), 1, random);
+        let solution = || Ok(factored(&a).image(&b)?.values::<f64>().to_vec());
+        assert!(Context::new(2, None).enter(solution).unwrap() == solution().unwrap());
+        assert!(errors(&a, &factored(&a), 2).1 < 1e-11);
+    }
+}
+
+#[test]
+fn single_precision_is_kept_only_where_refinement_converges() {
+    let cache = SymbolicCache::default();
+    let precision = |a: Csr| {
+        let params = DirectParams { single_from_flops_per_entry: 0.0, ..params(&cache) };
+        factor(&Arc::new(a), &params).unwrap().summary().precision
+    };
+    assert_eq!(precision(laplacian(30, 0.1)), Precision::Single);
+    let spring =
+        Csr::from_rows(900, 900, |i| (0..2).filter(move |_| i < 2).map(move |j| (j, if i == j { 1e9 } else { -1e9 })));
+    for a in [laplacian(30, 1e-9), laplacian(30, 0.1).plus(1.0, &spring), enclosed(12, 1.0, 1.0)] {
+        assert_eq!(precision(a), Precision::Double);
+    }
+}
+
+#[test]
+fn stored_zeros_dense_rows_and_small_pieces_cost_their_size() {
+    let a = laplacian(60, 0.1);
+    let (n, entries) = (a.rows(), factored(&a).summary().entries);
+    let zeros = Csr::from_rows(n, n, |i| [((i * 997 + 13) % n, 0.0)].into_iter());
+    assert_eq!(factored(&a.plus(1.0, &zeros)).summary().entries, entries);
+    let ones = Csr::from_rows(1, n, |_| (0..n).map(|j| (j, 1.0)));
+    let bordered = Csr::from_blocks(&[&[Some(&a), Some(&ones.transpose())], &[Some(&ones), None]]);
+    assert!(factored(&bordered).summary().entries < entries + 3 * n);
+    let pairs = Csr::from_rows(n, n, |i| [(i ^ 1, 1.0)].into_iter());
+    assert_eq!(factored(&pairs).summary().entries, 3 * n / 2);
+}
+
+#[test]
+fn the_estimate_is_near_the_factor_and_the_limit_is_kept() {
+    let (a, cache) = (Arc::new(laplacian(100, 1.0)), SymbolicCache::default());
+    let (cost, summary) = (estimate(&a), factor(&a, &params(&cache)).unwrap().summary());
+    for ratio in [cost.flops / summary.flops, cost.entries / summary.entries as f64] {
+        assert!((0.3..3.0).contains(&ratio), "{cost:?}, {summary:?}");
+    }
+    let refused = factor(&a, &DirectParams { max_bytes: 7 * summary.entries, ..params(&cache) });
     assert_eq!(refused.err().map(|error| error.status()), Some(Status::OutOfMemory));
-    let analysis = |a: &Csr| cache.analyse(a, None).unwrap();
-    assert!(Arc::ptr_eq(&analysis(&a), &analysis(&laplacian(30, 2.0))));
+    let analysis = |a: &Csr| cache.analyse(a, &Matching::of(a).scaling(a, 0.0).0, None);
+    assert!(Arc::ptr_eq(&analysis(&a), &analysis(&laplacian(100, 2.0))));
 }

@@ -10,16 +10,25 @@ pub struct Pair {
     pub weighted: f64,
 }
 
-/// Where the plain test holds and only rounding, or a defect that small, keeps the second from it, the second may miss
-/// by this factor.
+/// A defect outside the range of a singular matrix that passes the plain test may miss the second by this factor.
 const LENIENCE: f64 = 30.0;
 /// The second test is relative to the equilibrated solution where that is larger than the right-hand side, which bounds
 /// the error just as well. This is the most that it may gain so, lest an iterate that has blown up pass.
 pub const MOST_ALLOWANCE: f64 = 30.0;
 /// The plain norm steers the iteration only within this factor of the equilibrated one; beyond it, it is mostly rounding.
 pub const MOST_EMPHASIS: f64 = 100.0;
-/// An iterate that outgrows the right-hand side by more has probably blown up, and says nothing about what is attainable.
-const MOST_GROWTH: f64 = 1e8;
+/// The estimated error of each field may be so many times the tolerance.
+const MODEST_FACTOR: f64 = 100.0;
+/// A run that follows a rejected estimate aims this far below what would just do, and at no more than this reduction.
+const ERROR_SAFETY: f64 = 0.5;
+const MOST_TIGHTENING: f64 = 1e-6;
+/// A run must leave at most this share of the residual to count as progress: at the end of a cycle, at its goal, and
+/// after a breakdown or a stall.
+const CYCLE_GAIN: f64 = 0.999;
+const GOAL_GAIN: f64 = 0.7;
+const TROUBLED_GAIN: f64 = 0.9;
+/// A residual that has grown by this factor has blown up.
+const BLOW_UP: f64 = 1e8;
 const MAX_STALLED_RUNS: usize = 3;
 
 /// What is known of one column between the runs of the method.
@@ -28,8 +37,10 @@ pub struct ColumnState {
     /// The norms of the right-hand side, the second without the prescribed unknowns.
     pub reference: Pair,
     tolerance: f64,
-    /// The equilibrated rounding error of the starting residual.
-    noise: f64,
+    /// What the equilibrated residual must reach, after an estimate of the error was too large.
+    tightened: f64,
+    /// The last estimate of each field's relative error.
+    pub errors: [f64; 3],
     pub now: Standing,
     /// Of the iterate that the caller's array holds.
     pub saved: Standing,
@@ -49,7 +60,7 @@ pub struct ColumnState {
 pub struct Standing {
     pub residual: Pair,
     pub allowance: f64,
-    /// About the least equilibrated residual that rounding leaves.
+    /// The equilibrated norm of the rounding levels of the rows.
     floor: f64,
 }
 
@@ -57,12 +68,13 @@ const UNKNOWN: Standing =
     Standing { residual: Pair { plain: f64::INFINITY, weighted: f64::INFINITY }, allowance: 1.0, floor: 0.0 };
 
 impl ColumnState {
-    pub fn new(reference: Pair, tolerance: f64, noise: f64, safety: f64) -> Self {
+    pub fn new(reference: Pair, tolerance: f64, safety: f64) -> Self {
         let (now, saved, lowest) = (UNKNOWN, UNKNOWN, f64::INFINITY);
         Self {
             reference,
             tolerance,
-            noise,
+            tightened: f64::INFINITY,
+            errors: [f64::NAN; 3],
             now,
             saved,
             lowest,
@@ -80,25 +92,42 @@ impl ColumnState {
     }
 
     fn target(&self, standing: Standing) -> Pair {
-        let weighted = (self.tolerance * standing.allowance * self.reference.weighted).max(self.noise);
+        let weighted = (self.tolerance * standing.allowance * self.reference.weighted).min(self.tightened);
         Pair { plain: self.tolerance * self.reference.plain, weighted }
     }
 
-    fn standing(&self, residual: Pair, size: f64) -> Standing {
+    fn standing(&self, residual: Pair, size: f64, floor: f64) -> Standing {
         let growth = size / self.reference.weighted;
-        let allowance = if growth > 1.0 { growth.min(MOST_ALLOWANCE) } else { 1.0 };
-        Standing {
-            residual,
-            allowance,
-            floor: f64::EPSILON * size.max(self.reference.weighted).min(MOST_GROWTH * self.reference.weighted),
-        }
+        Standing { residual, allowance: if growth > 1.0 { growth.min(MOST_ALLOWANCE) } else { 1.0 }, floor }
     }
 
-    /// Whether a residual that is about to be accepted may be small by an accident of rounding. `growth` is the
-    /// equilibrated iterate over the equilibrated right-hand side.
-    pub fn is_doubtful(&self, residual: Pair, growth: f64) -> bool {
-        let most = MOST_ALLOWANCE * self.tolerance;
-        f64::EPSILON * growth > most && residual.weighted <= LENIENCE * most * self.reference.weighted
+    /// The relative error that a field may have.
+    pub fn allowed_error(&self) -> f64 {
+        MODEST_FACTOR * self.tolerance
+    }
+
+    /// Asks for as much less residual as the estimated `error` is too large.
+    pub fn tighten(&mut self, error: f64) {
+        let factor = ERROR_SAFETY * self.allowed_error() / error;
+        self.tightened = self.now.residual.weighted * factor.max(MOST_TIGHTENING);
+    }
+
+    /// Whether it goes on only because its error could not be confirmed.
+    pub fn is_unconfirmed(&self) -> bool {
+        self.tightened.is_finite() && self.status != Some(Status::Ok)
+    }
+
+    /// The status of a column that passes, given the plain norms of its whole residual and of that in empty rows.
+    pub fn final_status(&self, residual: f64, defect: f64) -> Status {
+        let target = self.tolerance * self.reference.plain;
+        if defect > target {
+            Status::Inconsistent
+        } else if residual > target && self.tolerance < f64::EPSILON {
+            // The caller has asked for more digits than a double has.
+            Status::Stagnated
+        } else {
+            Status::Ok
+        }
     }
 
     pub fn passes(&self) -> bool {
@@ -108,7 +137,7 @@ impl ColumnState {
 
     /// One number for both tests: the larger relative residual.
     fn merit(&self, Standing { residual, allowance, .. }: Standing) -> f64 {
-        let weighted = residual.weighted / self.reference.weighted.max(self.noise).max(f64::MIN_POSITIVE);
+        let weighted = residual.weighted / self.reference.weighted.max(f64::MIN_POSITIVE);
         (weighted / allowance).max((residual.plain / self.reference.plain).min(MOST_EMPHASIS * weighted))
     }
 
@@ -116,21 +145,21 @@ impl ColumnState {
         self.merit(self.now)
     }
 
-    /// Takes the norms of the residual and the equilibrated norm of the iterate after a run that ended in `progress`, or
+    /// Takes the norms of the residual, and the equilibrated ones of the iterate and of the rounding, after a run that ended in `progress`, or
     /// before any. Says whether this iterate is the best so far.
-    pub fn observe(&mut self, residual: Pair, size: f64, progress: Option<Progress>) -> bool {
-        self.now = self.standing(residual, size);
+    pub fn observe(&mut self, residual: Pair, size: f64, floor: f64, progress: Option<Progress>) -> bool {
+        self.now = self.standing(residual, size, floor);
         let finite = residual.weighted.is_finite() && !residual.plain.is_nan();
         self.gain = self.relative() / self.lowest;
         let (enough, stalled_runs) = match progress {
             None => (f64::INFINITY, 0),
-            Some(Progress::Running) => (0.999, 1),
-            Some(Progress::Reached) => (0.7, 1),
-            Some(Progress::BrokeDown | Progress::Stalled) => (0.9, 2),
+            Some(Progress::Running) => (CYCLE_GAIN, 1),
+            Some(Progress::Reached) => (GOAL_GAIN, 1),
+            Some(Progress::BrokeDown | Progress::Stalled) => (TROUBLED_GAIN, 2),
         };
         self.broke_down = progress == Some(Progress::BrokeDown) || !finite;
         self.stalled_runs = if self.gain < enough { 0 } else { self.stalled_runs + stalled_runs };
-        if !finite || self.gain > 1e8 {
+        if !finite || self.gain > BLOW_UP {
             self.stalled_runs = MAX_STALLED_RUNS;
             return self.saved.residual.weighted.is_infinite() && progress.is_none();
         }
@@ -147,14 +176,10 @@ impl ColumnState {
         (target.plain / now.plain).min(target.weighted / now.weighted).min(1.0)
     }
 
-    /// The reduction to ask of the next run.
+    /// The reduction to ask of the next run. It need not go far below the rounding of the rows.
     pub fn goal(&self) -> f64 {
-        (self.safety * self.shortfall()).max((0.1 * self.now.floor / self.now.residual.weighted).min(0.1))
-    }
-
-    /// Whether another preconditioner would gain little, as the residual is nearly all rounding.
-    pub fn is_near_floor(&self) -> bool {
-        self.now.residual.weighted <= (100.0 * self.now.floor).min(1e-5 * self.reference.weighted)
+        let to_floor = 0.1 * self.now.floor / self.now.residual.weighted;
+        (self.safety * self.shortfall()).max(if to_floor < 0.1 { to_floor } else { 0.0 })
     }
 
     pub fn is_stuck(&self) -> bool {
@@ -169,6 +194,7 @@ impl ColumnState {
     /// Starts counting again, as with another preconditioner.
     pub fn reset_stall_count(&mut self) {
         (self.stalled_runs, self.lowest, self.gain) = (0, f64::INFINITY, 0.0);
+        self.tightened = f64::INFINITY;
     }
 
     /// Whether the saved iterate is far larger than the right-hand side.
@@ -180,17 +206,9 @@ impl ColumnState {
         self.saved = UNKNOWN;
     }
 
-    /// The status of a stuck column whose residual may be all `rounding`; `None` if that does not explain it.
-    pub fn at_rounding_level(&self, rounding: Pair) -> Option<Status> {
-        let (now, target) = (self.now.residual, self.target(self.now));
-        // An iterate that has blown up has a large rounding error too.
-        let second_at_floor = now.weighted <= rounding.weighted && now.weighted <= 1e-5 * self.reference.weighted;
-        if now.weighted <= target.weighted && now.plain <= rounding.plain
-            || now.plain <= target.plain && second_at_floor && now.weighted <= LENIENCE * target.weighted
-        {
-            return Some(Status::Ok);
-        }
-        second_at_floor.then_some(Status::Stagnated)
+    /// Whether the equilibrated residual is no larger than rounding would leave, though not in every row.
+    pub fn is_rounding_on_the_whole(&self) -> bool {
+        self.now.residual.weighted <= self.now.floor
     }
 
     /// The status of a column of which only the share `removable` lies in the range of a singular matrix, once the rest

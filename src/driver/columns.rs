@@ -3,11 +3,6 @@
 use crate::kernel::{Panel, Precision, Scalars};
 use crate::runtime::{parallel, world};
 
-/// A power of two near `1 / size`. Multiplying by it loses nothing.
-pub fn normaliser(size: f64) -> f64 {
-    if size > 0.0 && size.is_finite() { (-size.log2().round()).clamp(-1000.0, 1000.0).exp2() } else { 1.0 }
-}
-
 /// Rows that are transposed at a time, to stay in the first-level cache.
 const TILE: usize = 128;
 

@@ -14,6 +14,8 @@ pub enum Trouble {
     TooManySteps,
     /// The forecast of the steps still needed is too high.
     TooSlow,
+    /// The residual is small, but the preconditioner cannot show that the error is.
+    Unconfirmed,
 }
 
 /// A change of course.
@@ -32,6 +34,7 @@ impl Display for Trouble {
             Self::BrokeDown => "broke down",
             Self::Stalled => "stalled",
             Self::TooManySteps => "took too many steps",
+            Self::Unconfirmed => "could not confirm its answer",
             Self::TooSlow => "was too slow",
         })
     }

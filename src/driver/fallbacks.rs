@@ -2,7 +2,6 @@
 
 use super::task::Task;
 use crate::auto::Candidate;
-use crate::error::Result;
 
 /// Empty until the first solve, and after a change of the matrix that calls for new choices.
 #[derive(Default)]
@@ -22,28 +21,22 @@ impl Fallbacks {
     }
 
     /// Asks `auto` afresh, unless its first choice has failed already. Says whether the one in use is still right.
-    pub fn renew(&mut self, task: &Task) -> Result<bool> {
+    pub fn renew(&mut self, task: &Task) -> bool {
         if self.current > 0 && !self.candidates.is_empty() {
-            return Ok(true);
+            return true;
         }
-        let candidates = task.candidates()?;
+        let candidates = task.candidates();
         let same = self.candidates.first().is_some_and(|first| first.recipe == candidates[0].recipe);
         *self = Self { candidates, current: 0 };
-        Ok(same)
+        same
     }
 
     /// Whether a candidate is affordable, and differs from the ones before it that were.
-    pub fn is_worth_trying(&self, index: usize, task: &Task) -> Result<bool> {
-        let is_affordable = |candidate: &Candidate| match candidate.flop_limit {
-            Some(limit) => task.factor_cost(None).map(|cost| cost.flops <= limit),
-            None => Ok(true),
-        };
+    pub fn is_worth_trying(&self, index: usize, task: &Task) -> bool {
+        let is_affordable =
+            |candidate: &Candidate| candidate.flop_limit.is_none_or(|limit| task.factor_cost().flops <= limit);
         let candidate = &self.candidates[index];
-        for earlier in &self.candidates[..index] {
-            if earlier.recipe == candidate.recipe && is_affordable(earlier)? {
-                return Ok(false);
-            }
-        }
-        is_affordable(candidate)
+        let repeats = |earlier: &Candidate| earlier.recipe == candidate.recipe && is_affordable(earlier);
+        !self.candidates[..index].iter().any(repeats) && is_affordable(candidate)
     }
 }

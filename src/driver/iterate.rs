@@ -1,9 +1,10 @@
 //! A batch's approximate solution and its true residual, in the caller's numbering.
 
-use super::columns::{Source, Target, normaliser};
-use super::residual::{Norms, ResidualCheck};
+use super::columns::{Source, Target};
+use super::residual::{Measure, ResidualCheck};
+use crate::detect::Role;
 use crate::error::Result;
-use crate::kernel::{Panel, Precision, Scalars};
+use crate::kernel::{Panel, Precision, Scalars, normaliser};
 
 /// The columns of a batch, each scaled to a size of about one. Its functions are collective.
 pub struct Iterate<'a> {
@@ -14,6 +15,8 @@ pub struct Iterate<'a> {
     pub factors: Scalars,
     /// Keeps the squares in a plain norm within range.
     pub units: Scalars,
+    /// The mean size of an equilibrated entry of `b`, once that is known.
+    pub least_sizes: Scalars,
     pub x: Panel<'static>,
 }
 
@@ -30,7 +33,14 @@ impl<'a> Iterate<'a> {
         let factors =
             weighted.zip(plain, |weighted, plain| normaliser(if weighted.is_normal() { weighted } else { plain }));
         let x = Panel::scratch(b.rows, Panel::width_for(b.count), Precision::Double);
-        Self { b, out, factors: factors * finite, units: (plain * factors).map(normaliser), x }
+        Self {
+            b,
+            out,
+            factors: factors * finite,
+            units: (plain * factors).map(normaliser),
+            least_sizes: Scalars::ZERO,
+            x,
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -60,7 +70,8 @@ impl<'a> Iterate<'a> {
         let rows = check.presets.iter().flatten().map(|&i| i as usize);
         for j in (0..self.count()).filter(|&j| chosen(j)) {
             for i in rows.clone().filter(|&i| !only_prescribed || row_info.roles[i].is_prescribed()) {
-                self.x.values_mut()[i * width + j] = self.entry(i, j) / row_info.diagonal[i];
+                self.x.values_mut()[i * width + j] =
+                    if row_info.roles[i] == Role::Empty { 0.0 } else { self.entry(i, j) / row_info.diagonal[i] };
             }
         }
     }
@@ -88,24 +99,12 @@ impl<'a> Iterate<'a> {
         }
     }
 
-    pub fn residual(&mut self, check: &ResidualCheck) -> Result<(Panel<'static>, Norms)> {
+    /// The residual. In the columns where `cleared` is not zero, it has zeros for the entries that are rounding.
+    pub fn residual(&mut self, check: &ResidualCheck, cleared: &Scalars) -> Result<(Panel<'static>, Measure)> {
         self.settle(check);
         let mut r = self.right_hand_side();
-        check.subtract_product(&self.x, &mut r)?;
-        let norms = check.norms(&r, &self.units);
-        Ok((r, norms))
-    }
-
-    /// Recomputes `r`, the last residual, without the rounding errors of a large iterate.
-    pub fn precise_residual(&self, check: &ResidualCheck, r: &mut Panel) -> Result<Norms> {
-        self.b.pack(&self.factors, &|_| true, r);
-        check.subtract_product_precisely(&self.x, r)?;
-        Ok(check.norms(r, &self.units))
-    }
-
-    pub fn rounding(&mut self, check: &ResidualCheck) -> Norms {
-        self.settle(check);
-        check.rounding(&self.x, &mut self.right_hand_side(), &self.units)
+        let measure = check.measure(&self.x, &mut r, &self.units, &self.least_sizes, cleared)?;
+        Ok((r, measure))
     }
 
     /// Whether each column of the caller's array could hold its iterate: neither overflowed nor lost to underflow.

@@ -2,6 +2,7 @@
 //!
 //! `supervisor.rs` keeps a prepared solver fit for the matrix, and `batch/` iterates with it. Both are collective.
 
+mod accuracy;
 pub mod batch;
 mod budget;
 mod column_state;
@@ -23,4 +24,4 @@ pub use self::events::Event;
 pub use self::outcome::Column;
 pub use self::residual::ResidualCheck;
 pub use self::supervisor::Driver;
-pub use self::task::{Detected, Task};
+pub use self::task::{Detected, Outer, Task};

@@ -10,15 +10,17 @@ pub struct Column {
     pub(crate) residual: f64,
     /// The relative residual of the equilibrated system, which explains a failure that the plain one does not.
     pub(crate) equilibrated: f64,
+    pub(crate) backward_error: f64,
+    /// NaN where no estimate was made.
+    pub(crate) errors: [f64; 3],
+    /// Its residual met the tolerance, but its error could not be shown to be small.
+    pub(crate) is_unconfirmed: bool,
 }
 
 impl Column {
     pub(super) fn new(status: Status, iterations: usize, residual: f64) -> Self {
-        Self { status, iterations, residual, equilibrated: residual }
-    }
-
-    pub(super) fn with_equilibrated(self, equilibrated: f64) -> Self {
-        Self { equilibrated, ..self }
+        let (backward_error, errors) = (f64::NAN, [f64::NAN; 3]);
+        Self { status, iterations, residual, equilibrated: residual, backward_error, errors, is_unconfirmed: false }
     }
 
     /// Whether it converged, and if not, why.
@@ -34,5 +36,17 @@ impl Column {
     /// ‖b − Kx‖ / ‖b‖, recomputed. For [`Status::Inconsistent`] this is the size of the defect.
     pub fn residual(&self) -> f64 {
         self.residual
+    }
+
+    /// The largest `|b − Kx|` of a row over its `|b| + |K| |x|`, which is taken to be no less than the mean of the
+    /// equilibrated `b`. No entry of the system has to change by more than this share to make `x` exact.
+    pub fn backward_error(&self) -> f64 {
+        self.backward_error
+    }
+
+    /// An estimate of the relative error, in the 2-norm, of field 0, 1 or 2. It is zero for a field without unknowns,
+    /// and NaN if none was made: for a residual that never met the tolerance, and under another `stop` than `column`.
+    pub fn estimated_error(&self, field: usize) -> f64 {
+        self.errors.get(field).copied().unwrap_or(0.0)
     }
 }

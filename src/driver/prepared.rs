@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::budget::Budget;
 use super::compatibility::{check_matrix, check_preconditioner, check_recipe};
-use super::task::Task;
+use super::task::{Outer, Task};
 use crate::auto;
+use crate::direct::{DirectSummary, Inertia};
 use crate::error::Result;
 use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Space};
 use crate::krylov::{Method, Monitor, Needs, Problem};
-use crate::options::{PrecondRecipe, Recipe, Recurrence, Side, Stop};
-use crate::precond::{BuildCost, Built, Note};
+use crate::options::{Family, PrecondRecipe, Recipe, Recurrence, Side, Stop};
+use crate::precond::{BuildCost, Built, Note, Remark};
 use crate::runtime::world;
 use crate::system::{BlockSystem, NullSpace, OrderingRules};
 
@@ -106,6 +107,22 @@ impl PreparedSolver {
         Ok(())
     }
 
+    /// The inertia of the caller's matrix, if the preconditioner is a symmetric factorisation of all of it.
+    pub fn inertia(&self) -> Option<Inertia> {
+        let system = &self.system;
+        let is_whole = system.ordering.is_identity() && system.row_factors.iter().all(|&factor| factor == 1.0);
+        let summary = self.factorisation().filter(|_| is_whole && system.snapshot.callback.is_none())?;
+        summary.inertia
+    }
+
+    /// What was built, if the preconditioner is a factorisation of the system.
+    pub fn factorisation(&self) -> Option<DirectSummary> {
+        match self.notes.first()?.remark {
+            Remark::Factorisation(summary) if self.recipe.precond.family == Some(Family::Direct) => Some(summary),
+            _ => None,
+        }
+    }
+
     /// Plain GMRES ends with the preconditioner, so its result is no more accurate than that.
     pub fn correction_precision(&self) -> Precision {
         if self.method == Method::Gmres { self.precision } else { Precision::Double }
@@ -139,7 +156,9 @@ fn build_preconditioner(task: &Task, recipe: &Recipe, method: Method) -> Result<
     let symmetric = method.needs() != Needs::Nothing;
     let system = task.matrix.system(task.rules(family, recipe, symmetric))?;
     check_matrix(method, Some(family), &system, traits)?;
-    let built = task.build(&system, family, recipe, symmetric)?;
+    let is_our_test = task.may_transform() && task.options.settings.stop == Stop::Column;
+    let built =
+        task.build(&system, family, recipe, Outer { symmetric, refines: is_our_test && method == Method::Fgmres })?;
     check_preconditioner(method, &built.cost)?;
     Ok((system, built))
 }

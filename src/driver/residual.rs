@@ -8,8 +8,9 @@ use std::sync::Arc;
 use super::task::Detected;
 use crate::detect::{Role, RowInfo};
 use crate::error::Result;
-use crate::input::{CallbackMatrix, CallbackOperator, Snapshot};
-use crate::kernel::{MAX_WIDTH, Operator, Panel, Scalars};
+use crate::input::{CallbackOperator, Snapshot};
+use crate::kernel::residual::{Residual, Squares};
+use crate::kernel::{Checked, MAX_WIDTH, Operator, Panel, Scalars};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::{Csr, SparseOperator};
 
@@ -17,8 +18,11 @@ use crate::sparse::{Csr, SparseOperator};
 pub struct ResidualCheck {
     pub snapshot: Snapshot,
     pub row_info: Arc<RowInfo>,
-    k: Arc<SparseOperator>,
-    callback: Option<CallbackMatrix>,
+    k: Checked<Arc<Csr>>,
+    /// The order of a leading block that is a callback, and that callback.
+    callback: Option<(usize, CallbackOperator)>,
+    /// See [`Residual::hidden`].
+    hidden: Vec<f64>,
     /// The rows whose unknowns start from `bᵢ / kᵢᵢ`, if there are any on any rank.
     pub presets: Option<Vec<u32>>,
     /// The penalty rows and their entries off the diagonal, if there are any on any rank.
@@ -36,6 +40,30 @@ pub struct Norms {
     pub weighted: Scalars,
 }
 
+/// What is known of a residual, column by column.
+#[derive(Clone, Copy)]
+pub struct Measure {
+    pub all: Norms,
+    /// Without the entries that are within the rounding of their own row, and without the empty rows.
+    pub beyond_rounding: Norms,
+    /// The weighted norm of the rows' rounding levels.
+    pub rounding: Scalars,
+    /// The plain norm in the empty rows.
+    pub defect: Scalars,
+    pub backward_error: Scalars,
+}
+
+impl Measure {
+    /// Of the residual of zero, which is the right-hand side with these norms.
+    pub fn of_right_hand_side(norms: Norms) -> Self {
+        let backward_error = norms.plain.map(|norm| f64::from(norm > 0.0));
+        Self { all: norms, beyond_rounding: norms, rounding: Scalars::ZERO, defect: Scalars::ZERO, backward_error }
+    }
+}
+
+/// The sizes in a row of a callback are taken to sum to so many mean diagonal entries, as in a stiffness matrix in 3D.
+const HIDDEN_ROW_SIZE: f64 = 4.0;
+
 impl ResidualCheck {
     /// With `preset`, prescribed unknowns are solved for apart from the iteration.
     pub fn new(matrix: &Detected, preset: bool) -> Self {
@@ -49,7 +77,7 @@ impl ResidualCheck {
                 Role::Penalty | Role::Identity => own(),
                 // Without a preset, its share of `b` would stay in the second test's reference.
                 Role::Dominant if !preset => own().min(row_info.weights[i]),
-                Role::Dominant | Role::Free => row_info.weights[i],
+                Role::Dominant | Role::Free | Role::Empty => row_info.weights[i],
             }
         });
         let weights =
@@ -66,17 +94,16 @@ impl ResidualCheck {
             let entries = Csr::from_rows(rows.len(), snapshot.k.cols, others).with_halo_of(&snapshot.k);
             (rows, SparseOperator::new(entries))
         });
-        let k = Arc::new(SparseOperator::new(snapshot.k.clone()));
-        let callback = snapshot.callback.clone().map(|callback| CallbackMatrix {
-            order: callback.order,
-            callback: CallbackOperator::new(callback.multiply),
-            rest: k.clone(),
-        });
+        let callback =
+            snapshot.callback.clone().map(|callback| (callback.order, CallbackOperator::new(callback.multiply)));
+        let hidden_rows = callback.as_ref().map_or(0, |callback| callback.0);
+        let hidden = memory::collect(diagonal[..hidden_rows].iter().map(|mean| HIDDEN_ROW_SIZE * mean.abs()));
         Self {
             presets: rows_with(&|role| role != Role::Free),
+            k: Checked::new(snapshot.k.clone()),
             snapshot,
             row_info,
-            k,
+            hidden,
             callback,
             penalties,
             natural,
@@ -88,13 +115,52 @@ impl ResidualCheck {
         self.weights.len()
     }
 
-    /// `r −= K x`.
-    pub fn subtract_product(&self, x: &Panel, r: &mut Panel) -> Result<()> {
-        match &self.callback {
-            Some(k) => r.add_scaled(-1.0, &k.image(x)?),
-            None => self.k.add(-1.0, x, r),
+    /// Turns the right-hand side in `r` into `b − K x`, and measures it. See [`Residual`] for the last three arguments.
+    pub fn measure(
+        &self,
+        x: &Panel,
+        r: &mut Panel,
+        units: &Scalars,
+        least_sizes: &Scalars,
+        cleared: &Scalars,
+    ) -> Result<Measure> {
+        if let Some((order, callback)) = &self.callback {
+            r.split_mut(*order).0.add_scaled(-1.0, &callback.image(&x.view(0..*order))?);
         }
-        Ok(())
+        let defect = self.clear_empty_rows(r, units);
+        let with_ghosts = self.snapshot.k.halo.as_ref().map(|halo| {
+            let mut whole = x.with_rows(x.rows() + halo.ghosts.len());
+            let (mut own, mut ghosts) = whole.split_mut(x.rows());
+            own.copy_from(x);
+            ghosts.copy_from(&halo.import(x, &mut || ()));
+            drop((own, ghosts));
+            whole
+        });
+        let (k, x, hidden, weights) = (self.k.rows(), with_ghosts.as_ref().unwrap_or(x), &self.hidden, &self.weights);
+        let Squares { all, beyond_rounding, rounding, mut backward_error } =
+            Residual { k, x, hidden, weights, units, least_sizes, cleared }.run(r);
+        let mut sums = [all[0], all[1], beyond_rounding[0], beyond_rounding[1], rounding, defect].map(|sum| sum.0);
+        world::reduce(sums.as_flattened_mut(), world::Reduction::Sum);
+        world::reduce(&mut backward_error.0, world::Reduction::Max);
+        let [plain, weighted, plain_beyond, weighted_beyond, rounding, defect] = sums.map(|sum| Scalars(sum).sqrt());
+        Ok(Measure {
+            all: Norms { plain: plain.zip(defect, f64::hypot), weighted },
+            beyond_rounding: Norms { plain: plain_beyond, weighted: weighted_beyond },
+            rounding,
+            defect,
+            backward_error,
+        })
+    }
+
+    /// No unknown can change the residual of an empty row. Returns this rank's sums of the squares that were there.
+    fn clear_empty_rows(&self, r: &mut Panel, units: &Scalars) -> Scalars {
+        let (width, mut squares) = (r.width(), Scalars::ZERO);
+        for i in self.presets.iter().flatten().map(|&i| i as usize).filter(|&i| self.row_info.roles[i] == Role::Empty) {
+            for (j, entry) in r.values_mut::<f64>()[i * width..][..width].iter_mut().enumerate() {
+                squares[j] += (std::mem::take(entry) * units[j]).powi(2);
+            }
+        }
+        squares
     }
 
     /// The norms of `r`. The plain ones are multiplied by `units` first, so that their squares stay in range.
@@ -104,9 +170,10 @@ impl ResidualCheck {
 
     /// The equilibrated norms of the unknowns that their own rows do not decide.
     pub fn sizes(&self, x: &Panel) -> Scalars {
-        let natural = |i: usize| self.weights[i] * self.row_info.balance[self.row_info.fields[i] as usize];
-        self.weigh(x, &Scalars::ZERO, |i| if self.row_info.roles[i] == Role::Free { 1.0 / natural(i) } else { 0.0 })
-            .weighted
+        self.weigh(x, &Scalars::ZERO, |i| {
+            if self.row_info.roles[i] == Role::Free { 1.0 / self.row_info.sizes[i] } else { 0.0 }
+        })
+        .weighted
     }
 
     fn weigh(&self, r: &Panel, units: &Scalars, factor: impl Fn(usize) -> f64 + Sync) -> Norms {
@@ -125,53 +192,5 @@ impl ResidualCheck {
             parts.iter().fold([Scalars::ZERO; 2], |sums, part| [sums[0] + part[0], sums[1] + part[1]]).map(|sum| sum.0);
         world::reduce(sums.as_flattened_mut(), world::Reduction::Sum);
         Norms { plain: Scalars(sums[0]).sqrt(), weighted: Scalars(sums[1]).sqrt() }
-    }
-
-    /// The norms of the error that rounding alone leaves in `b − K x`. On entry `r` holds `b`.
-    pub fn rounding(&self, x: &Panel, r: &mut Panel, units: &Scalars) -> Norms {
-        let hidden = self.callback.as_ref().map_or(0, |k| k.order);
-        self.rewrite_rows(x, r, |i, row, unknowns| {
-            row.iter_mut().for_each(|b| *b = b.abs());
-            for (j, value) in self.snapshot.k.row(i).chain((i < hidden).then(|| (i, 4.0 * self.row_info.diagonal[i]))) {
-                row.iter_mut().zip(unknowns(j)).for_each(|(sum, x)| *sum += (value * x).abs());
-            }
-            row.iter_mut().for_each(|sum| *sum *= 4.0 * f64::EPSILON);
-        });
-        self.norms(r, units)
-    }
-
-    /// `r −= K x` as if in twice the precision (Ogita, Rump and Oishi 2005), unless K has a callback.
-    pub fn subtract_product_precisely(&self, x: &Panel, r: &mut Panel) -> Result<()> {
-        if self.callback.is_some() {
-            return self.subtract_product(x, r);
-        }
-        self.rewrite_rows(x, r, |i, row, unknowns| {
-            let lost = &mut [0.0; MAX_WIDTH][..row.len()];
-            for (j, value) in self.snapshot.k.row(i) {
-                for ((sum, lost), x) in row.iter_mut().zip(&mut *lost).zip(unknowns(j)) {
-                    let term = -value * x;
-                    let (next, kept) = (*sum + term, (*sum + term) - *sum);
-                    *lost += (*sum - (next - kept)) + (term - kept) - value.mul_add(*x, term);
-                    *sum = next;
-                }
-            }
-            row.iter_mut().zip(lost).for_each(|(sum, lost)| *sum += *lost);
-        });
-        Ok(())
-    }
-
-    /// Calls `rewrite(i, row, unknowns)` on each row of `r`. `unknowns(j)` starts with the row of `x` for column `j` of K.
-    fn rewrite_rows(
-        &self,
-        x: &Panel,
-        r: &mut Panel,
-        rewrite: impl for<'a> Fn(usize, &mut [f64], &'a dyn Fn(usize) -> &'a [f64]) + Sync,
-    ) {
-        let (k, width) = (&self.snapshot.k, x.width());
-        let ghosts = k.halo.as_ref().map(|halo| halo.import(x, &mut || ()));
-        let (x, ghosts) = (x.values::<f64>(), ghosts.as_ref().map_or(&[][..], |ghosts| ghosts.values::<f64>()));
-        r.fill_rows(|i, row| {
-            rewrite(i, row, &|j| if j < k.cols { &x[j * width..] } else { &ghosts[(j - k.cols) * width..] })
-        });
     }
 }

@@ -1,4 +1,4 @@
-//! Finds null vectors with the solver itself: for a random V and a solution of K Z = K V, they make up V − Z.
+//! Finds null vectors with the solver itself: what an iteration on `K V = 0` leaves of a random V. Collective.
 
 use super::prepared::PreparedSolver;
 use crate::error::Result;
@@ -9,25 +9,31 @@ use crate::runtime::{parallel, world};
 /// Bounds the memory, as each vector found this way is dense.
 const MOST_VECTORS: usize = 256;
 const MOST_ENTRIES: usize = 1 << 26;
-const MOST_STEPS: usize = 400;
-/// A run must reduce K V by this factor to earn another, until K V is this far below rounding.
+/// A search takes at most so many steps, and a run must reduce K V by this factor to earn another.
+const MOST_STEPS: usize = 600;
 const LEAST_GAIN: f64 = 0.3;
+/// K V is not reduced further than this, which is well below rounding.
 const EXHAUSTED: f64 = 1e-18;
+/// What one run is asked to gain at most, with Krylov vectors in single and in double precision.
+const SINGLE_RUN: f64 = 1e-5;
+const DOUBLE_RUN: f64 = 1e-9;
 
-/// Adds to the session's null space, and returns the number of new vectors.
+/// Adds to the known null vectors, and returns the number of new ones.
 pub fn search(prepared: &mut PreparedSolver) -> Result<usize> {
     let rows = prepared.system.rows();
-    let most = MOST_VECTORS.min(4 + MOST_ENTRIES / (world::max(rows as f64) as usize).max(1));
+    let mut most = MOST_VECTORS.min(4 + MOST_ENTRIES / (world::max(rows as f64) as usize).max(1));
+    if let Some(factorisation) = prepared.factorisation() {
+        most = most.min(factorisation.null.saturating_sub(prepared.null.right.len()));
+    }
     let (mut found, mut width) = (0, 1);
     while found < most {
         let mut v = prepared.system.noise(10 + found as u64, width);
-        purify(prepared, &mut v)?;
-        let before = found;
+        Purifier { prepared, most_steps: MOST_STEPS, least_gain: LEAST_GAIN }
+            .run(&mut v, |_, _| Some(Scalars::ZERO))?;
+        let (before, values) = (found, v.values::<f64>());
         for j in 0..width {
-            let values = v.values::<f64>();
-            found += usize::from(
-                prepared.null.offer(&prepared.system, &parallel::tabulate(rows, |i| values[i * width + j]))?,
-            );
+            let vector = parallel::tabulate(rows, |i| values[i * width + j]);
+            found += usize::from(prepared.null.offer(&prepared.system, &vector)?);
         }
         if found - before < width {
             break;
@@ -37,30 +43,42 @@ pub fn search(prepared: &mut PreparedSolver) -> Result<usize> {
     Ok(found)
 }
 
-/// Iterates on K V = 0 while that makes progress.
-fn purify(prepared: &PreparedSolver, v: &mut Panel) -> Result<()> {
-    let system = &prepared.system;
-    let weights = parallel::tabulate(system.rows(), |i| system.weight(i).powi(2));
-    let space = Space { global: false, weights: Some(&weights) };
-    let floor = if prepared.precision == Precision::Single { 1e-5 } else { 1e-9 };
-    let (mut last, mut first) = (Scalars::splat(f64::INFINITY), None);
-    krylov::restart(prepared.method, &prepared.problem(space.weights), v, MOST_STEPS, |v, _| {
-        prepared.null.right.project_out(v);
-        let mut image = system.image(v)?;
-        let norms = space.norm(&image);
-        let first = *first.get_or_insert(norms);
-        let gains = Scalars::from_fn(|j| f64::from(norms[j] < LEAST_GAIN * last[j] && norms[j] > EXHAUSTED * first[j]));
-        if gains == Scalars::ZERO {
-            return Ok(None);
-        }
-        last = norms;
-        let factors = gains / norms;
-        image.scale(-factors);
-        Ok(Some(NextRun {
-            residual: image.converted(prepared.precision),
-            factors,
-            goal: Goal::Reduction(floor.into()),
-        }))
-    })?;
-    Ok(())
+/// Whether the system maps a single column to rounding.
+pub fn is_null_vector(prepared: &PreparedSolver, v: &Panel) -> Result<bool> {
+    prepared.system.annihilates(v.values())
+}
+
+/// An iteration on `K V = 0`.
+pub struct Purifier<'a> {
+    pub prepared: &'a PreparedSolver,
+    pub most_steps: usize,
+    /// A run must reduce K V by this factor to earn another.
+    pub least_gain: f64,
+}
+
+impl Purifier<'_> {
+    /// Between the runs, `goal` sees V and the equilibrated norms of K V, and asks for a reduction or for the end.
+    pub fn run(self, v: &mut Panel, mut goal: impl FnMut(&Panel, Scalars) -> Option<Scalars>) -> Result<()> {
+        let Self { prepared, most_steps, least_gain } = self;
+        let system = &prepared.system;
+        let weights = parallel::tabulate(system.rows(), |i| system.weight(i).powi(2));
+        let space = Space { global: false, weights: Some(&weights) };
+        let floor = if prepared.precision == Precision::Single { SINGLE_RUN } else { DOUBLE_RUN };
+        let (mut last, mut first) = (Scalars::splat(f64::INFINITY), None);
+        krylov::restart(prepared.method, &prepared.problem(space.weights), v, most_steps, |v, _| {
+            prepared.null.right.project_out(v);
+            let mut image = system.image(v)?;
+            let norms = space.norm(&image);
+            let first = *first.get_or_insert(norms);
+            let gains =
+                Scalars::from_fn(|j| f64::from(norms[j] < least_gain * last[j] && norms[j] > EXHAUSTED * first[j]));
+            let Some(reductions) = goal(v, norms).filter(|_| gains != Scalars::ZERO) else { return Ok(None) };
+            last = norms;
+            let factors = gains / norms;
+            image.scale(-factors);
+            let goal = Goal::Reduction(reductions.map(|reduction| reduction.max(floor)));
+            Ok(Some(NextRun { residual: image.converted(prepared.precision), factors, goal }))
+        })?;
+        Ok(())
+    }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::accuracy::{Estimator, Evidence, Groups};
 use super::events::{Event, Trouble};
 use super::fallbacks::Fallbacks;
 use super::prepared::PreparedSolver;
@@ -10,6 +11,7 @@ use super::residual::ResidualCheck;
 use super::reuse::ReusePolicy;
 use super::singular;
 use super::task::{Detected, Task};
+use crate::direct::{DirectSummary, Inertia};
 use crate::error::{Error, Result, Status};
 use crate::input::Snapshot;
 use crate::kernel::{Operator, Panel};
@@ -20,6 +22,9 @@ use crate::runtime::{context, guest};
 pub struct Driver {
     pub task: Task,
     pub check: ResidualCheck,
+    pub groups: Groups,
+    /// Chosen when a residual first meets the tolerance, and kept while the values and the preconditioner are.
+    pub estimator: Option<Estimator>,
     pub fallbacks: Fallbacks,
     pub reuse: ReusePolicy,
     /// What happened since the report last took them.
@@ -47,6 +52,8 @@ impl Driver {
         let task = Task::new(snapshot, options)?;
         Ok(Self {
             check: ResidualCheck::new(&task.matrix, task.may_transform()),
+            groups: Groups::new(&task.matrix.row_info),
+            estimator: None,
             task,
             fallbacks: Fallbacks::default(),
             reuse: ReusePolicy::new(options.settings.refresh, 0.0),
@@ -60,6 +67,11 @@ impl Driver {
 
     pub fn prepared(&self) -> &PreparedSolver {
         self.prepared.as_ref().expect("prepared before use")
+    }
+
+    /// The inertia of the matrix, if its present values have been factored whole.
+    pub fn inertia(&self) -> Option<Inertia> {
+        self.prepared.as_ref().filter(|_| !self.reuse.is_stale)?.inertia()
     }
 
     /// False after a rebuild that was cut short.
@@ -88,7 +100,7 @@ impl Driver {
             }
             if Panel::width_for(nrhs) > Panel::width_for(driver.task.nrhs) || driver.fallbacks.candidates.is_empty() {
                 driver.task.nrhs = driver.task.nrhs.max(nrhs);
-                if !driver.fallbacks.renew(&driver.task)? {
+                if !driver.fallbacks.renew(&driver.task) {
                     prepared = None;
                 } else if let Some(kept) = &mut prepared {
                     kept.fit_memory(&driver.task)?;
@@ -105,8 +117,10 @@ impl Driver {
         let (new, before) = (&matrix.row_info, &self.task.matrix.row_info);
         let same_kind = new.has_structure_of(before) && new.passes_diagonal_test == before.passes_diagonal_test;
         self.check = ResidualCheck::new(&matrix, self.task.may_transform());
+        let has_same_gaps = matrix.snapshot.k.has_empty_lines_of(&self.task.matrix.snapshot.k);
+        (self.groups, self.estimator) = (Groups::new(&matrix.row_info), None);
         (self.task.matrix, self.has_searched) = (matrix, false);
-        if !same_kind {
+        if !same_kind || !has_same_gaps {
             self.fallbacks = Fallbacks::default();
             return Ok(None);
         }
@@ -120,6 +134,28 @@ impl Driver {
         Ok(Some(prepared))
     }
 
+    /// Chooses the estimator, if there is none yet.
+    pub fn prepare_estimator(&mut self, evidence: &Evidence) -> Result<()> {
+        if self.estimator.is_none() {
+            let prepared = self.prepared.as_mut().expect("prepared before use");
+            self.estimator = Some(Estimator::choose(&self.task, prepared, &self.groups, evidence)?);
+        }
+        Ok(())
+    }
+
+    /// What was built, if the preconditioner is a factorisation of the present values.
+    pub fn exact_factors(&self) -> Option<DirectSummary> {
+        self.prepared().factorisation().filter(|_| !self.reuse.is_stale)
+    }
+
+    /// Whether the factors have null pivots whose vectors are yet to be found.
+    pub fn has_unknown_null_vectors(&self) -> bool {
+        let known = self.prepared().null.right.len();
+        self.task.may_transform()
+            && !self.has_searched
+            && self.exact_factors().is_some_and(|factors| factors.null > known)
+    }
+
     /// The steps after which a batch should give up on a kept preconditioner.
     pub fn step_limit(&self) -> Option<usize> {
         self.reuse.step_limit(self.task.nrhs.min(self.prepared().batch))
@@ -130,7 +166,7 @@ impl Driver {
         let (count, mut failure) = (self.fallbacks.candidates.len(), None);
         for index in first..count {
             let is_last_hope = failure.is_none() && index + 1 == count;
-            if !self.fallbacks.is_worth_trying(index, &self.task)? && !is_last_hope {
+            if !self.fallbacks.is_worth_trying(index, &self.task) && !is_last_hope {
                 continue;
             }
             match self.build(index) {
@@ -146,7 +182,7 @@ impl Driver {
     }
 
     fn build(&mut self, index: usize) -> Result<()> {
-        self.prepared = None;
+        (self.prepared, self.estimator) = (None, None);
         context::release_spare();
         let recipe = self.task.options.recipe.over(&self.fallbacks.candidates[index].recipe);
         let mut prepared = guest::protect(|| PreparedSolver::new(&self.task, &recipe))?;
@@ -161,12 +197,16 @@ impl Driver {
     /// Tries what is left to try, cheapest first: a fresh preconditioner, null vectors, the next candidate.
     pub fn remedy(&mut self, trouble: Trouble) -> Result<Remedy> {
         self.timed(|driver| {
+            let had_null_pivots = driver.has_unknown_null_vectors();
             if driver.reuse.is_stale && !driver.reuse.is_frozen() {
                 driver.events.push(Event::Rebuilt(trouble));
                 driver.build_from(driver.fallbacks.current)?;
                 Ok(Remedy::Preconditioner)
             } else if driver.finds_null_vectors(trouble)? {
                 Ok(Remedy::NullSpace)
+            } else if had_null_pivots {
+                // The search was only a precaution, so the factors get their refinement before they are given up.
+                Ok(Remedy::Preconditioner)
             } else if driver.may_move_on() {
                 driver.move_on(trouble)
             } else {
@@ -182,7 +222,7 @@ impl Driver {
         self.has_searched = true;
         let found = singular::search(self.prepared.as_mut().expect("prepared before use"))?;
         if found > 0 {
-            self.is_singular = true;
+            (self.is_singular, self.estimator) = (true, None);
             self.events.push(Event::FoundNullVectors(trouble, found));
         }
         Ok(found > 0)

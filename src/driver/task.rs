@@ -1,13 +1,13 @@
 //! A problem and the means to solve it: all that choosing and building a preconditioner need.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::auto::{self, Auto, Candidate, Situation};
 use crate::detect::{RowInfo, Traits};
-use crate::direct::{self, DirectParams, Ordering, SymbolicCache};
+use crate::direct::{self, SymbolicCache};
 use crate::error::Result;
 use crate::input::Snapshot;
-use crate::kernel::{Operator, Precision};
+use crate::kernel::Operator;
 use crate::options::{Family, Options, PrecondRecipe, Recipe, Recurrence, Scale};
 use crate::precond::{self, BuildContext, Built};
 use crate::runtime::{memory, parallel, world};
@@ -43,6 +43,15 @@ impl Detected {
     }
 }
 
+/// What the iteration round a preconditioner needs of it, and does for it.
+#[derive(Clone, Copy, Default)]
+pub struct Outer {
+    /// It needs a symmetric positive definite one.
+    pub symmetric: bool,
+    /// It makes up for rounding errors, as refinement would.
+    pub refines: bool,
+}
+
 /// What a solver or a preconditioner handle is asked to do. Its functions are collective.
 pub struct Task {
     pub matrix: Detected,
@@ -54,6 +63,7 @@ pub struct Task {
     /// The same on every rank.
     pub max_bytes: usize,
     cache: SymbolicCache,
+    factor_cost: OnceLock<direct::Cost>,
 }
 
 impl Task {
@@ -66,6 +76,7 @@ impl Task {
             nrhs: 0,
             max_bytes: -world::max(-(max_bytes as f64)) as usize,
             cache: SymbolicCache::default(),
+            factor_cost: OnceLock::new(),
         })
     }
 
@@ -75,7 +86,7 @@ impl Task {
     }
 
     /// What `auto` proposes.
-    pub fn candidates(&self) -> Result<Vec<Candidate>> {
+    pub fn candidates(&self) -> Vec<Candidate> {
         auto::candidates(&Situation {
             traits: &self.matrix.traits,
             asked: &self.options.recipe,
@@ -83,49 +94,52 @@ impl Task {
             has_own_precond: self.own_precond.is_some(),
             nrhs: self.nrhs,
             max_bytes: self.max_bytes,
-            factor_cost: &|| self.factor_cost(Some(Ordering::Amd)),
+            factor_cost: &|| self.factor_cost(),
         })
     }
 
-    /// The cost of factoring the whole matrix.
-    pub fn factor_cost(&self, ordering: Option<Ordering>) -> Result<direct::Cost> {
-        let params = DirectParams { ordering, ..DirectParams::new(&self.cache, self.max_bytes) };
-        direct::estimate(&self.matrix.snapshot.k, &params)
+    /// An estimate of the cost of factoring the whole matrix, which is made once.
+    pub fn factor_cost(&self) -> direct::Cost {
+        *self.factor_cost.get_or_init(|| direct::estimate(&self.matrix.snapshot.k))
     }
 
     /// What `family` may ask of the system. With `symmetric`, the method needs a symmetric one.
     pub fn rules(&self, family: Family, recipe: &Recipe, symmetric: bool) -> OrderingRules {
         let (properties, transform) = (precond::properties(family), self.may_transform());
         let rearrange = transform && properties.rearrange;
+        // A factorisation scales and orders for itself, and is to have the inertia of the caller's matrix.
+        let as_it_stands = family == Family::Direct && self.matrix.traits.symmetric && !symmetric;
         OrderingRules {
             fields: properties.fields,
-            drop_identities: transform,
+            drop_identities: transform && !as_it_stands,
             // Penalties do a factorisation no harm.
             drop_penalties: transform && family != Family::Direct,
             rearrange,
-            negate: properties.fields > 1 || transform && family != Family::None,
+            negate: properties.fields > 1 || transform && family != Family::None && !as_it_stands,
             symmetrise: symmetric && properties.ignores_sign,
             components: if rearrange { recipe.components } else { None },
         }
     }
 
-    /// Builds the preconditioner of a recipe. With `symmetric` it must be symmetric positive definite.
+    /// Builds the preconditioner of a recipe.
     pub fn build(
         &self,
         system: &BlockSystem,
         family: Family,
         recipe: &Recipe,
-        symmetric: bool,
+        outer: Outer,
     ) -> Result<Built<PrecondRecipe>> {
         let fits_single = world::all(parallel::all(system.rows(), |i| SINGLE_WEIGHTS.contains(&system.weight(i))));
         let context = BuildContext {
             choices: &Auto,
             cache: &self.cache,
             max_bytes: self.max_bytes.saturating_sub(system.bytes()),
-            precision: if fits_single { recipe.precision } else { Some(Precision::Double) },
+            precision: recipe.precision,
+            exceeds_single: !fits_single,
+            outer_refines: outer.refines,
             rearranged: system.ordering.rules.rearrange,
             global: recipe.scalars == Some(Recurrence::Global),
-            symmetric,
+            symmetric: outer.symmetric,
             family_is_callers: self.options.recipe.precond.family.is_some(),
         };
         precond::build(system, family, &recipe.precond, context)

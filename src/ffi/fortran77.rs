@@ -8,7 +8,7 @@ use super::import::*;
 use super::matrix::*;
 use super::one_call::*;
 use super::pointers::{array, array_mut};
-use super::report::saddle_solver_iterations;
+use super::report::{saddle_solver_errors, saddle_solver_inertia, saddle_solver_iterations};
 use super::solver::*;
 use crate::error::{Error, Result, Status};
 
@@ -104,6 +104,17 @@ macro_rules! subroutines {
             finish(info, || Ok(saddle_solver_solve(get(s)?, size(nrhs)?, b, size(ldb)?, x, size(ldx)?))));
         subroutine!($prefix, solver_iterations(s: *const SolverHandle, steps: Out)
             finish(steps, || Ok(saddle_solver_iterations(get(s)?).try_into().unwrap_or(i32::MAX))));
+        subroutine!($prefix, solver_errors(s: *const SolverHandle, nrhs: In, field: In, backward: *mut f64, estimates: *mut f64, info: Out)
+            finish(info, || Ok(saddle_solver_errors(get(s)?, size(nrhs)?, bits(field)?, backward, estimates))));
+        subroutine!($prefix, solver_inertia(s: *const SolverHandle, positive: Out, negative: Out, zero: Out, info: Out)
+            finish(info, || {
+                let [mut above, mut below, mut at] = [-1; 3];
+                let status = saddle_solver_inertia(get(s)?, &mut above, &mut below, &mut at);
+                for (argument, count) in [(positive, above), (negative, below), (zero, at)] {
+                    put(argument, <$Int>::from(count as i32));
+                }
+                Ok(status)
+            }));
         subroutine!($prefix, solver_free(s: *mut SolverHandle) release(s, saddle_solver_free));
         subroutine!($prefix, last_error(message: *mut u8, len: usize) pad(guard::last_error(), message, len));
     };

@@ -6,8 +6,8 @@ use super::guard::{attempt, guard, guard_count};
 use super::pointers::{array_mut, count, text};
 use super::solver::{saddle_solver, with_state};
 use super::status::saddle_status;
-use crate::Report;
 use crate::error::{Result, refuse};
+use crate::{Column, Report};
 
 unsafe fn read<T>(s: *const saddle_solver, look: impl FnOnce(&Report) -> Result<T>) -> Result<T> {
     // SAFETY: passed on.
@@ -21,6 +21,15 @@ unsafe fn offer<T>(name: &str, start: *mut T, items: impl ExactSizeIterator<Item
         unsafe { array_mut(name, start, items.len()) }?.iter_mut().zip(items).for_each(|(slot, item)| *slot = item);
     }
     Ok(())
+}
+
+/// The last solve's columns, which the caller takes to be `nrhs`.
+fn columns_of(report: &Report, nrhs: i64) -> Result<&[Column]> {
+    let columns = report.columns();
+    if count("nrhs", nrhs)? != columns.len() {
+        refuse!(BadArgument, "nrhs = {nrhs}, expected the {} columns of the last solve", columns.len());
+    }
+    Ok(columns)
 }
 
 /// The steps that the last solve's slowest column took, or a negative status.
@@ -50,13 +59,36 @@ pub unsafe extern "C" fn saddle_solver_columns(
     // SAFETY: the header's contract; the arrays have `nrhs` items.
     guard(|| unsafe {
         read(s, |report| {
-            let columns = report.columns().iter();
-            if count("nrhs", nrhs)? != columns.len() {
-                refuse!(BadArgument, "nrhs = {nrhs}, expected the {} columns of the last solve", columns.len());
-            }
+            let columns = columns_of(report, nrhs)?.iter();
             offer("statuses", statuses, columns.clone().map(|column| column.status().code()))?;
             offer("iterations", iterations, columns.clone().map(|column| column.iterations() as i64))?;
             offer("residuals", residuals, columns.map(|column| column.residual()))
+        })
+    })
+}
+
+/// The evidence for each of the last solve's `nrhs` columns: the componentwise backward error, and an estimate of the
+/// relative error in `field` 0, 1 or 2. An array that is not wanted may be null.
+///
+/// An estimate is zero for a field without unknowns. It is NaN if the residual never met the tolerance, and under
+/// another `stop` than `column`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn saddle_solver_errors(
+    s: *const saddle_solver,
+    nrhs: i64,
+    field: i32,
+    backward_errors: *mut f64,
+    estimates: *mut f64,
+) -> saddle_status {
+    // SAFETY: the header's contract; the arrays have `nrhs` items.
+    guard(|| unsafe {
+        read(s, |report| {
+            let columns = columns_of(report, nrhs)?.iter();
+            if !(0..3).contains(&field) {
+                refuse!(BadArgument, "field = {field}, expected 0, 1 or 2");
+            }
+            offer("backward_errors", backward_errors, columns.clone().map(Column::backward_error))?;
+            offer("estimates", estimates, columns.map(|column| column.estimated_error(field as usize)))
         })
     })
 }
@@ -86,6 +118,29 @@ pub unsafe extern "C" fn saddle_solver_seconds(
         read(s, |report| {
             offer("setup", setup, std::iter::once(report.setup_seconds()))?;
             offer("solve", solve, std::iter::once(report.solve_seconds()))
+        })
+    })
+}
+
+/// How many eigenvalues of a symmetric matrix are positive, negative and zero, after a set-up or a solve. Any of the
+/// pointers may be null.
+///
+/// Only a factorisation of the whole matrix with its present values tells this, as "precond=direct refresh=always"
+/// makes. Otherwise the status is `SADDLE_UNSUPPORTED`, and the counts are left as they are.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn saddle_solver_inertia(
+    s: *const saddle_solver,
+    positive: *mut i64,
+    negative: *mut i64,
+    zero: *mut i64,
+) -> saddle_status {
+    // SAFETY: the header's contract.
+    guard(|| unsafe {
+        with_state(s, |state| {
+            let inertia = state.solver.inertia()?;
+            offer("positive", positive, std::iter::once(inertia.positive as i64))?;
+            offer("negative", negative, std::iter::once(inertia.negative as i64))?;
+            offer("zero", zero, std::iter::once(inertia.zero as i64))
         })
     })
 }

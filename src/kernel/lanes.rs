@@ -13,7 +13,7 @@ pub trait Real: Number + Registers {}
 impl<T: Number + Registers> Real for T {}
 
 /// A register of numbers of type `T`.
-pub trait Vector<T>: Copy {
+pub trait Vector<T: Number>: Copy {
     const LANES: usize;
     fn splat(value: T) -> Self;
     /// `self * a + b`.
@@ -30,6 +30,43 @@ pub trait Vector<T>: Copy {
     /// # Safety
     /// There must be room for them.
     unsafe fn store<U: Number>(self, to: *mut U);
+
+    /// The absolute values. The compiler turns the detour through memory into one instruction.
+    #[inline(always)]
+    fn magnitudes(self) -> Self {
+        let mut lanes = [T::ZERO; 16];
+        self.write(&mut lanes);
+        for lane in &mut lanes[..Self::LANES] {
+            *lane = lane.magnitude();
+        }
+        Self::read(&lanes)
+    }
+
+    /// The first `LANES` numbers of a slice.
+    #[inline(always)]
+    fn read(from: &[T]) -> Self {
+        // SAFETY: the slice has just been cut to that length.
+        unsafe { Self::load(from[..Self::LANES].as_ptr()) }
+    }
+
+    /// Overwrites the first `LANES` numbers of a slice.
+    #[inline(always)]
+    fn write(self, to: &mut [T]) {
+        // SAFETY: the slice has just been cut to that length.
+        unsafe { self.store(to[..Self::LANES].as_mut_ptr()) }
+    }
+}
+
+/// Asks for the cache line at an address, which need not be valid.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
 }
 
 /// One number, for widths that fill no register and for processors whose vectors the compiler has to find.
@@ -74,7 +111,7 @@ impl<T: Number, const FMA: bool> Vector<T> for Scalar<T, FMA> {
 
 /// The registers of 512, 256, 128 and 64 bits that hold a type.
 #[cfg(target_arch = "x86_64")]
-pub trait Registers: Copy {
+pub trait Registers: Number {
     type Bits512: Vector<Self>;
     type Bits256: Vector<Self>;
     type Bits128: Vector<Self>;
@@ -248,6 +285,12 @@ impl<T: Number, V: Vector<T>, const W: usize> Row<T, V, W> {
     #[inline(always)]
     pub fn add(&mut self, other: &Self) {
         each!(k => self.0[k] = self.0[k].add(other.0[k]));
+    }
+
+    #[inline(always)]
+    pub fn magnitudes(mut self) -> Self {
+        each!(k => self.0[k] = self.0[k].magnitudes());
+        self
     }
 
     #[inline(always)]

@@ -2,13 +2,16 @@
 #![allow(unsafe_code)]
 
 mod buffer;
+pub mod columns;
 mod compressed;
 mod lanes;
 mod operator;
+mod packed;
 pub mod packing;
 mod panel;
 pub mod random;
 mod real;
+pub mod residual;
 pub mod rows;
 mod scalars;
 mod schedule;
@@ -18,13 +21,15 @@ mod square;
 #[cfg(test)]
 mod tests;
 pub mod trapezoid;
+pub mod update;
 mod vector;
 
 pub use compressed::{Checked, Compressed, Rows};
 pub use lanes::Real;
 pub use operator::{Identity, Operator, Projector, in_precision};
+pub use packed::{PackedColumns, packed_len};
 pub use panel::Panel;
-pub use real::{Number, Precision};
+pub use real::{Number, Precision, exponent, normaliser};
 pub use scalars::{MAX_WIDTH, Scalars};
 pub use schedule::{Direction, Schedule};
 pub use space::Space;

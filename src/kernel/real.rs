@@ -21,12 +21,25 @@ impl Precision {
     }
 }
 
+/// ⌊log₂ |value|⌋ of a normal number.
+#[inline]
+pub fn exponent(value: f64) -> i32 {
+    (value.to_bits() >> 52 & 0x7ff) as i32 - 1023
+}
+
+/// A power of two near `1 / size`. Multiplying by it loses nothing.
+pub fn normaliser(size: f64) -> f64 {
+    if size > 0.0 && size.is_finite() { (-size.log2().round()).clamp(-1000.0, 1000.0).exp2() } else { 1.0 }
+}
+
 /// The arithmetic of `f32` and `f64`.
 pub trait Number:
-    bytemuck::Pod + Send + Sync + PartialEq + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+    bytemuck::Pod + Default + Send + Sync + PartialOrd + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
 {
     const PRECISION: Precision;
     const ZERO: Self;
+    const EPSILON: f64;
+    fn magnitude(self) -> Self;
     fn from_f64(value: f64) -> Self;
     fn to_f64(self) -> f64;
     /// `self * a + b`, in one instruction where the processor has it.
@@ -43,6 +56,12 @@ macro_rules! real {
         impl Number for $type {
             const PRECISION: Precision = Precision::$precision;
             const ZERO: Self = 0.0;
+            const EPSILON: f64 = <$type>::EPSILON as f64;
+
+            #[inline(always)]
+            fn magnitude(self) -> Self {
+                self.abs()
+            }
 
             #[inline(always)]
             fn from_f64(value: f64) -> Self {

@@ -111,14 +111,14 @@ impl<'a, T: Real, U: Real> Product<'a, T, U> {
 }
 
 /// A loop over some rows that is compiled for each width.
-trait RowLoop<T> {
+trait RowLoop<T: Real> {
     fn run<V: Vector<T>, const W: usize, const WHOLE: bool>(&self, rows: Range<usize>, column: usize);
 }
 
 /// A [`RowLoop`] for one width, with its rows and its first column.
 struct OfWidth<'a, L, const W: usize, const WHOLE: bool>(&'a L, Range<usize>, usize);
 
-impl<T, L: RowLoop<T>, const W: usize, const WHOLE: bool> LaneKernel<T> for OfWidth<'_, L, W, WHOLE> {
+impl<T: Real, L: RowLoop<T>, const W: usize, const WHOLE: bool> LaneKernel<T> for OfWidth<'_, L, W, WHOLE> {
     #[inline(always)]
     fn run<V: Vector<T>>(self) {
         self.0.run::<V, W, WHOLE>(self.1, self.2);

@@ -1,29 +1,12 @@
 //! Chooses the instruction set at run time.
 //!
 //! A kernel is compiled for the instruction set that it is inlined into, so it and all that it calls must be
-//! `#[inline(always)]`. A [`LaneKernel`] names its registers; a plain [`Kernel`] leaves them to the compiler.
+//! `#[inline(always)]`.
 
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use super::Real;
 use super::lanes::{Scalar, Vector};
-
-/// A loop that is compiled once for each instruction set.
-pub trait Kernel {
-    fn run<const FMA: bool>(self);
-}
-
-/// A [`Kernel`] in the form that pulp runs.
-struct Compiled<K, const FMA: bool>(K);
-
-impl<K: Kernel, const FMA: bool> pulp::WithSimd for Compiled<K, FMA> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) {
-        self.0.run::<FMA>();
-    }
-}
 
 const BASELINE: u8 = 1;
 const AVX2: u8 = 2;
@@ -44,32 +27,15 @@ fn ceiling() -> u8 {
     CEILING.load(Ordering::Relaxed)
 }
 
-/// Runs `kernel` on this thread with the widest instructions at hand.
-#[inline]
-pub fn dispatch<K: Kernel>(kernel: K) {
-    #[cfg(target_arch = "x86_64")]
-    {
-        use pulp::x86::{V3, V4};
-        if let Some(simd) = V4::try_new().filter(|_| ceiling() >= AVX512) {
-            return pulp::Simd::vectorize(simd, Compiled::<K, true>(kernel));
-        }
-        if let Some(simd) = V3::try_new().filter(|_| ceiling() >= AVX2) {
-            return pulp::Simd::vectorize(simd, Compiled::<K, true>(kernel));
-        }
-    }
-    // NEON and its fused multiply-add belong to the baseline of AArch64.
-    pulp::Simd::vectorize(pulp::Scalar::new(), Compiled::<K, { cfg!(target_arch = "aarch64") }>(kernel));
-}
-
 /// A loop that is compiled once for each type of register.
-pub trait LaneKernel<T> {
+pub trait LaneKernel<T: Real> {
     fn run<V: Vector<T>>(self);
 }
 
 /// A [`LaneKernel`] in the form that pulp runs.
 struct InLanes<K, T, V>(K, std::marker::PhantomData<(T, V)>);
 
-impl<K: LaneKernel<T>, T, V: Vector<T>> pulp::WithSimd for InLanes<K, T, V> {
+impl<K: LaneKernel<T>, T: Real, V: Vector<T>> pulp::WithSimd for InLanes<K, T, V> {
     type Output = ();
 
     #[inline(always)]
@@ -109,7 +75,7 @@ pub fn dispatch_lanes<T: Real, const W: usize, K: LaneKernel<T>>(kernel: K) {
     run!(pulp::Scalar::new(), Scalar<T, { cfg!(target_arch = "aarch64") }>);
 }
 
-/// The instruction set that [`dispatch`] uses.
+/// The instruction set that [`dispatch_lanes`] uses.
 pub fn name() -> &'static str {
     #[cfg(target_arch = "x86_64")]
     if pulp::x86::V4::is_available() && ceiling() >= AVX512 {

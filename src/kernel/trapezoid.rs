@@ -1,171 +1,205 @@
-//! Dense kernels of a multifrontal factor: one front's share of a triangular solve, for all columns of a panel.
+//! One front's share of a triangular solve, for all columns of a panel.
 
-use super::Direction;
-use super::simd::{Kernel, dispatch};
+use super::columns::subtract_in_lanes;
+use super::lanes::{Row, Vector};
+use super::simd::{LaneKernel, dispatch_lanes};
+use super::update::WIDEST;
+use super::{Direction, Real, packed_len};
 
-/// The first `pivots` columns of a unit lower triangular matrix of order `order`, packed from the diagonal down.
-///
-/// The place of each diagonal one holds the inverse of that column's pivot.
+/// The first `pivots` columns of a packed unit lower triangle of this order. The diagonal's numbers are not read.
 #[derive(Clone, Copy)]
-pub struct Trapezoid<'a> {
+pub struct Trapezoid<'a, T> {
     pub order: usize,
     pub pivots: usize,
-    pub values: &'a [f64],
+    pub values: &'a [T],
 }
 
-/// Columns of the factor that share one pass over the rows of the panel.
-const GROUP: usize = 4;
-/// The most columns of a panel that are taken at once. Work space needs so many numbers for each row of a front.
-pub const STRIP: usize = 16;
+/// The most bytes of a panel's row that are taken at once. Work space needs so many for each row of a front.
+pub const STRIP_BYTES: usize = 64;
 
-impl<'a> Trapezoid<'a> {
-    /// The numbers that a trapezoid of this shape holds.
-    #[inline(always)]
-    pub fn len(order: usize, pivots: usize) -> usize {
-        pivots * (2 * order + 1 - pivots) / 2
-    }
-
+impl<'a, T: Real> Trapezoid<'a, T> {
     /// Column `k` from row `first` down.
     #[inline(always)]
-    fn column(self, k: usize, first: usize) -> &'a [f64] {
-        &self.values[Self::len(self.order, k) + first - k..][..self.order - first]
+    fn column(self, k: usize, first: usize) -> &'a [T] {
+        &self.values[packed_len(self.order, k) + first - k..][..self.order - first]
     }
 
-    /// Eliminates with the `G` columns from `k` on, and divides their rows by the pivots.
+    /// On the listed rows of a panel of this width, `x ← L⁻¹ x` going forward and `x ← L⁻ᵀ x` going backward.
+    pub fn solve(self, direction: Direction, rows: &[u32], x: &mut [T], width: usize, work: &mut [T]) {
+        let mut first = 0;
+        while first < width {
+            let strip = Strip { factor: self, direction, rows, x: &mut x[first..], width, work };
+            first += match (width - first).min(STRIP_BYTES / size_of::<T>()) {
+                1 => strip.solve::<1>(),
+                2..4 => strip.solve::<2>(),
+                4..8 => strip.solve::<4>(),
+                8..16 => strip.solve::<8>(),
+                _ => strip.solve::<16>(),
+            };
+        }
+    }
+
+    /// Eliminates with the `G` columns from `k` on, which share one pass over the rows of `t`.
     #[inline(always)]
-    fn eliminate<const W: usize, const G: usize, const FMA: bool>(self, k: usize, t: &mut [[f64; W]]) {
-        let (mut x, mut below) = ([[0.0; W]; G], [&[][..]; G]);
+    fn eliminate<V: Vector<T>, const W: usize, const G: usize>(self, k: usize, t: &mut [[T; W]]) {
+        let mut below: [&[T]; G] = [&[]; G];
         for c in 0..G {
-            x[c] = t[k + c];
+            let mut sum = Row::<T, V, W>::load(&t[k + c]);
             for earlier in 0..c {
-                x[c] = less::<W, FMA>(x[c], self.column(k + earlier, k + c)[0], x[earlier]);
+                sum.add_scaled(T::ZERO - self.column(k + earlier, k + c)[0], &t[k + earlier]);
             }
-            let inverse = self.column(k + c, k + c)[0];
-            for lane in 0..W {
-                t[k + c][lane] = inverse * x[c][lane];
-            }
+            sum.store(&mut t[k + c]);
             below[c] = self.column(k + c, k + G);
+        }
+        let mut negated = [Row::<T, V, W>::splat(T::ZERO); G];
+        for c in 0..G {
+            negated[c].add_scaled(T::from_f64(-1.0), &t[k + c]);
         }
         let rest = &mut t[k + G..][..self.order - (k + G)];
         for i in 0..rest.len() {
-            let mut row = rest[i];
+            let mut sum = Row::load(&rest[i]);
             for c in 0..G {
-                row = less::<W, FMA>(row, below[c][i], x[c]);
+                sum.add_product(&Row::splat(below[c][i]), &negated[c]);
             }
-            rest[i] = row;
+            sum.store(&mut rest[i]);
         }
     }
 
     /// Solves for the `G` unknowns from `k` on with the transpose, given all later ones.
     #[inline(always)]
-    fn substitute<const W: usize, const G: usize, const FMA: bool>(self, k: usize, t: &mut [[f64; W]]) {
-        let (mut x, mut below) = ([[0.0; W]; G], [&[][..]; G]);
+    fn substitute<V: Vector<T>, const W: usize, const G: usize>(self, k: usize, t: &mut [[T; W]]) {
+        let (mut sums, mut below): (_, [&[T]; G]) = ([Row::<T, V, W>::splat(T::ZERO); G], [&[]; G]);
         for c in 0..G {
-            (x[c], below[c]) = (t[k + c], self.column(k + c, k + G));
+            below[c] = self.column(k + c, k + G);
         }
         let rest = &t[k + G..][..self.order - (k + G)];
         for i in 0..rest.len() {
+            let row = Row::load(&rest[i]);
             for c in 0..G {
-                x[c] = less::<W, FMA>(x[c], below[c][i], rest[i]);
+                sums[c].add_product(&Row::splat(below[c][i]), &row);
             }
         }
-        t[k..k + G].copy_from_slice(&x);
+        let mut known = [[T::ZERO; W]; G];
+        for c in 0..G {
+            sums[c].store(&mut known[c]);
+        }
         for c in (0..G).rev() {
+            let mut sum = Row::<T, V, W>::load(&t[k + c]);
+            sum.add_scaled(T::from_f64(-1.0), &known[c]);
             for later in c + 1..G {
-                t[k + c] = less::<W, FMA>(t[k + c], self.column(k + c, k + later)[0], t[k + later]);
+                sum.add_scaled(T::ZERO - self.column(k + c, k + later)[0], &t[k + later]);
             }
+            sum.store(&mut t[k + c]);
         }
     }
 
-    /// On the listed rows of a panel of this width, `x ← D⁻¹ L⁻¹ x` going forward and `x ← L⁻ᵀ x` going backward.
-    pub fn solve(self, direction: Direction, rows: &[u32], x: &mut [f64], width: usize, work: &mut [f64]) {
-        dispatch(Solve { factor: self, forward: direction == Direction::Forward, rows, x, width, work });
-    }
-}
-
-/// `sum − entry · x`.
-#[inline(always)]
-fn less<const W: usize, const FMA: bool>(mut sum: [f64; W], entry: f64, x: [f64; W]) -> [f64; W] {
-    for lane in 0..W {
-        sum[lane] = super::Number::fma::<FMA>(-entry, x[lane], sum[lane]);
-    }
-    sum
-}
-
-struct Solve<'a> {
-    factor: Trapezoid<'a>,
-    forward: bool,
-    rows: &'a [u32],
-    x: &'a mut [f64],
-    width: usize,
-    work: &'a mut [f64],
-}
-
-impl Solve<'_> {
-    /// Takes `W` columns from `first` on, and returns `W`.
+    /// [`Self::eliminate`] for a single column of the panel, with the registers along the factor's columns.
     #[inline(always)]
-    fn strip<const W: usize, const FMA: bool>(&mut self, first: usize) -> usize {
-        let Self { factor, forward, rows, width, .. } = *self;
-        let (pivots, grouped) = (factor.pivots, factor.pivots / GROUP * GROUP);
-        let t = &mut self.work.as_chunks_mut::<W>().0[..factor.order];
-        let at = |row: u32| row as usize * width + first;
-        for (t, &row) in t.iter_mut().zip(rows) {
-            t.copy_from_slice(&self.x[at(row)..][..W]);
+    fn eliminate_single<V: Vector<T>, const G: usize>(self, k: usize, t: &mut [T]) {
+        let mut below: [&[T]; G] = [&[]; G];
+        for c in 0..G {
+            for earlier in 0..c {
+                t[k + c] = t[k + c] - self.column(k + earlier, k + c)[0] * t[k + earlier];
+            }
+            below[c] = self.column(k + c, k + G);
         }
-        if forward {
-            for group in 0..grouped / GROUP {
-                factor.eliminate::<W, GROUP, FMA>(group * GROUP, t);
+        let (known, rest) = t[k..self.order].split_at_mut(G);
+        subtract_in_lanes::<T, V>(rest, &below, known);
+    }
+
+    /// [`Self::substitute`] likewise.
+    #[inline(always)]
+    fn substitute_single<V: Vector<T>, const G: usize>(self, k: usize, t: &mut [T]) {
+        let (mut sums, mut below): (_, [&[T]; G]) = ([V::splat(T::ZERO); G], [&[]; G]);
+        let whole = (self.order - (k + G)) / V::LANES * V::LANES;
+        for c in 0..G {
+            below[c] = &self.column(k + c, self.order - whole)[..whole];
+        }
+        let rest = &t[self.order - whole..][..whole];
+        for i in 0..whole / V::LANES {
+            let row = V::read(&rest[i * V::LANES..]);
+            for c in 0..G {
+                sums[c] = row.fma(V::read(&below[c][i * V::LANES..]), sums[c]);
             }
-            for k in grouped..pivots {
-                factor.eliminate::<W, 1, FMA>(k, t);
+        }
+        let mut lanes = [[T::ZERO; WIDEST]; G];
+        for c in 0..G {
+            sums[c].write(&mut lanes[c]);
+        }
+        for c in (0..G).rev() {
+            let mut sum = lanes[c][..V::LANES].iter().fold(T::ZERO, |sum, &lane| sum + lane);
+            for (&entry, &x) in self.column(k + c, k + c + 1).iter().zip(&t[k + c + 1..self.order - whole]).rev() {
+                sum = sum + entry * x;
             }
+            t[k + c] = t[k + c] - sum;
+        }
+    }
+}
+
+/// The solve for some neighbouring columns of a panel, the first of which starts `x`.
+struct Strip<'a, T> {
+    factor: Trapezoid<'a, T>,
+    direction: Direction,
+    rows: &'a [u32],
+    x: &'a mut [T],
+    width: usize,
+    work: &'a mut [T],
+}
+
+/// A [`Strip`] of `W` columns.
+struct StripOf<'a, T, const W: usize>(Strip<'a, T>);
+
+impl<T: Real> Strip<'_, T> {
+    /// Takes `W` columns, and returns `W`.
+    fn solve<const W: usize>(self) -> usize {
+        if W == 1 {
+            dispatch_lanes::<T, WIDEST, _>(StripOf::<T, W>(self));
         } else {
-            for k in (grouped..pivots).rev() {
-                factor.substitute::<W, 1, FMA>(k, t);
-            }
-            for group in (0..grouped / GROUP).rev() {
-                factor.substitute::<W, GROUP, FMA>(group * GROUP, t);
-            }
-        }
-        let changed = if forward { factor.order } else { pivots };
-        for (t, &row) in t[..changed].iter().zip(rows) {
-            self.x[at(row)..][..W].copy_from_slice(t);
+            dispatch_lanes::<T, W, _>(StripOf::<T, W>(self));
         }
         W
     }
 }
 
-impl Kernel for Solve<'_> {
+impl<T: Real, const W: usize> StripOf<'_, T, W> {
     #[inline(always)]
-    fn run<const FMA: bool>(mut self) {
-        let mut done = 0;
-        while done < self.width {
-            done += match self.width - done {
-                1 => self.strip::<1, FMA>(done),
-                2..4 => self.strip::<2, FMA>(done),
-                4..8 => self.strip::<4, FMA>(done),
-                8..STRIP => self.strip::<8, FMA>(done),
-                _ => self.strip::<STRIP, FMA>(done),
-            };
+    fn group<V: Vector<T>, const G: usize>(factor: Trapezoid<T>, direction: Direction, k: usize, t: &mut [[T; W]]) {
+        match (direction, W) {
+            (Direction::Forward, 1) => factor.eliminate_single::<V, G>(k, t.as_flattened_mut()),
+            (Direction::Backward, 1) => factor.substitute_single::<V, G>(k, t.as_flattened_mut()),
+            (Direction::Forward, _) => factor.eliminate::<V, W, G>(k, t),
+            (Direction::Backward, _) => factor.substitute::<V, W, G>(k, t),
         }
     }
 }
 
-/// `y −= Σₖ weights[k · stride] · columns[k · stride..]` over `count` columns: a dense matrix times a strided vector.
-pub fn subtract_columns(y: &mut [f64], columns: &[f64], weights: &[f64], stride: usize, count: usize) {
-    struct Subtract<'a>(&'a mut [f64], &'a [f64], &'a [f64], usize, usize);
-
-    impl Kernel for Subtract<'_> {
-        #[inline(always)]
-        fn run<const FMA: bool>(self) {
-            let Self(y, columns, weights, stride, count) = self;
-            for k in 0..count {
-                let weight = -weights[k * stride];
-                for (y, &x) in y.iter_mut().zip(&columns[k * stride..]) {
-                    *y = super::Number::fma::<FMA>(weight, x, *y);
-                }
+impl<T: Real, const W: usize> LaneKernel<T> for StripOf<'_, T, W> {
+    #[inline(always)]
+    fn run<V: Vector<T>>(self) {
+        let Strip { factor, direction, rows, x, width, work } = self.0;
+        let (t, forward) = (&mut work.as_chunks_mut::<W>().0[..factor.order], direction == Direction::Forward);
+        for (t, &row) in t.iter_mut().zip(rows) {
+            t.copy_from_slice(&x[row as usize * width..][..W]);
+        }
+        let mut left = factor.pivots;
+        while left > 0 {
+            // As many columns as leave their sums in eight registers.
+            let size = match left {
+                8.. if const { W <= V::LANES } => 8,
+                4.. => 4,
+                _ => 1,
+            };
+            let k = if forward { factor.pivots - left } else { left - size };
+            match size {
+                8 if const { W <= V::LANES } => Self::group::<V, 8>(factor, direction, k, t),
+                4 => Self::group::<V, 4>(factor, direction, k, t),
+                _ => Self::group::<V, 1>(factor, direction, k, t),
             }
+            left -= size;
+        }
+        let changed = if forward { factor.order } else { factor.pivots };
+        for (t, &row) in t[..changed].iter().zip(rows) {
+            x[row as usize * width..][..W].copy_from_slice(t);
         }
     }
-    dispatch(Subtract(y, columns, weights, stride, count));
 }

@@ -110,7 +110,7 @@ pub static KEYS: &[Key] = &[
     key(Block, "drop", FRACTION, "auto", "`ic` and `ilu`: the drop tolerance; `auto` allows no fill."),
     key(Block, "ordering", Word(&[AUTO, Ordering::NAMES]), "auto", "`direct`: the ordering against fill."),
     key(Block, "pivoting", Word(&[AUTO, Pivoting::NAMES]), "auto",
-        "`direct`: `always` exchanges rows from the start; `auto` does so only where diagonal pivots fail."),
+        "`direct`: `always` takes the strict threshold from the start; `auto` does so only after the entries have grown."),
     key(Block, "smoother", Word(&[AUTO, SmootherKind::NAMES]), "auto",
         "`amg`: `auto` tries `gauss_seidel`, `ilu` and `damped` in turn, level by level, while a smoother diverges."),
     key(Block, "sweeps", Count(1, 16), "auto", "`amg`: smoothing steps before and after each coarse correction."),

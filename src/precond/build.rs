@@ -21,6 +21,10 @@ pub struct BuildContext<'a> {
     pub precision: Option<Precision>,
     /// The system is not in the caller's order and units anyway, so a part may visit its unknowns in any order.
     pub rearranged: bool,
+    /// The outer iteration makes up for rounding errors in the preconditioner, as refinement would.
+    pub outer_refines: bool,
+    /// The entries are so far from one that only a part with a scaling of its own can work in single precision.
+    pub exceeds_single: bool,
     /// The outer method has global scalars.
     pub global: bool,
     /// The outer method needs a symmetric positive definite preconditioner.
@@ -29,12 +33,21 @@ pub struct BuildContext<'a> {
     pub family_is_callers: bool,
 }
 
+impl BuildContext<'_> {
+    /// The precision that is demanded of a part that works on the entries as they are.
+    pub fn unscaled_precision(&self) -> Option<Precision> {
+        if self.exceeds_single { Some(Precision::Double) } else { self.precision }
+    }
+}
+
 /// The choices that depend on a block, which exists only while the preconditioner is built. `auto` implements this.
 pub trait Choices {
     /// The solver for a block whose recipe names none.
     fn block_solver(&self, block: &BlockTraits, purpose: Purpose, context: &BuildContext) -> BlockRecipe;
     /// The parameters of multigrid, with those that were `asked` for.
     fn multigrid(&self, block: &BlockTraits, asked: &Tuning, context: &BuildContext) -> AmgParams;
+    /// The operations for each entry of its factors from which on the whole matrix is factored in single precision.
+    fn single_factors_from(&self, context: &BuildContext) -> f64;
     /// The stand-in for the Schur complement of `a`, and the reason for it.
     fn schur(&self, a: &BlockTraits, has_attached: bool, context: &BuildContext) -> (Schur, &'static str);
     /// The same for `double_diagonal`, which needs the stand-in's entries.

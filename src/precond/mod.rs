@@ -15,13 +15,12 @@ mod signed;
 
 use std::sync::Arc;
 
-#[cfg(test)]
-pub use self::build::Remark;
-pub use self::build::{BuildContext, BuildCost, Built, Choices, FittedTerms, Note, Purpose};
+pub use self::build::{BuildContext, BuildCost, Built, Choices, FittedTerms, Note, Purpose, Remark};
 use self::parts::Parts;
 use crate::error::{Result, refuse};
 use crate::kernel::Operator;
 use crate::options::{BasicSolver, Family, PrecondRecipe};
+use crate::runtime::memory;
 use crate::system::BlockSystem;
 
 /// What a family needs of the system, and what it allows.
@@ -35,6 +34,8 @@ pub struct Properties {
     pub symmetric: bool,
     /// Whether it stays the same when all constraint rows are negated.
     pub ignores_sign: bool,
+    /// Whether it aims at the inverse itself, so that what it makes of a residual is about the error.
+    pub is_inverse: bool,
 }
 
 /// Builds the inverse of one family's preconditioner.
@@ -42,19 +43,22 @@ type Build = fn(&mut Parts) -> Result<Arc<dyn Operator>>;
 
 /// The table of the families.
 fn definition(family: Family) -> (Properties, Build) {
-    const PAPER: Properties = Properties { fields: 2, rearrange: false, symmetric: false, ignores_sign: false };
+    const PAPER: Properties =
+        Properties { fields: 2, rearrange: false, symmetric: false, ignores_sign: false, is_inverse: false };
     const DOUBLE: Properties = Properties { fields: 3, ..PAPER };
     const IN_ORDER: Properties = Properties { fields: 1, symmetric: true, ..PAPER };
-    const ANY_ORDER: Properties = Properties { rearrange: true, ..IN_ORDER };
+    const ANY_ORDER: Properties = Properties { rearrange: true, is_inverse: true, ..IN_ORDER };
     match family {
         Family::None => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::None)),
-        Family::Direct => (ANY_ORDER, |parts| parts.whole_solver(BasicSolver::Direct)),
+        Family::Direct => {
+            (Properties { is_inverse: true, ..IN_ORDER }, |parts| parts.whole_solver(BasicSolver::Direct))
+        }
         Family::Jacobi => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::Jacobi)),
         Family::Ic => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::Ic)),
         Family::Ilu => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::Ilu)),
         Family::Amg => (ANY_ORDER, |parts| parts.whole_solver(BasicSolver::Amg)),
         Family::BlockDiagonal => (Properties { fields: 2, ignores_sign: true, ..ANY_ORDER }, block::diagonal),
-        Family::BlockTriangular => (Properties { rearrange: true, ..PAPER }, block::triangular),
+        Family::BlockTriangular => (Properties { rearrange: true, is_inverse: true, ..PAPER }, block::triangular),
         Family::Augmented => (Properties { symmetric: true, ..PAPER }, augmented::augmented),
         Family::Regularized => (PAPER, augmented::regularized),
         Family::Lss => (PAPER, augmented::lss),
@@ -89,7 +93,7 @@ pub fn build(
     let (Properties { fields, rearrange, .. }, build_family) = definition(family);
     let mut parts = Parts::new(system, family, recipe, context);
     let operator = match (1..fields).find(|&field| system.sizes[field] == 0) {
-        None => build_family(&mut parts)?,
+        None => memory::within(context.max_bytes, || build_family(&mut parts))?,
         // Without constraints the block preconditioners are their (1,1) block.
         Some(_) if rearrange => parts.solver_a(&system.a, Purpose::Approximate)?,
         Some(empty) => refuse!(

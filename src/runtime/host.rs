@@ -90,3 +90,44 @@ pub(super) fn in_library<T>(work: impl FnOnce() -> T) -> T {
     }
     result
 }
+
+/// While it lives, this thread's results that would be subnormal are zero.
+pub struct Flushing(u32);
+
+/// Entries far from a pivot decay until they are subnormal, and an operation on those takes a hundred times as long.
+pub fn flush_denormals() -> Flushing {
+    /// The bits of MXCSR for "flush to zero" and "denormals are zero".
+    const FLUSH: u32 = 0x8040;
+    let before = control_word();
+    set_control_word(before | FLUSH);
+    Flushing(before)
+}
+
+impl Drop for Flushing {
+    fn drop(&mut self) {
+        set_control_word(self.0);
+    }
+}
+
+/// Other processors handle subnormal numbers at full speed, and are left as they are.
+#[cfg(not(target_arch = "x86_64"))]
+fn control_word() -> u32 {
+    0
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn set_control_word(_: u32) {}
+
+#[cfg(target_arch = "x86_64")]
+fn control_word() -> u32 {
+    let mut word = 0;
+    // SAFETY: the instruction only writes `word`.
+    unsafe { std::arch::asm!("stmxcsr [{}]", in(reg) &raw mut word, options(nostack, preserves_flags)) };
+    word
+}
+
+#[cfg(target_arch = "x86_64")]
+fn set_control_word(word: u32) {
+    // SAFETY: the word differs from the thread's own only in how subnormal numbers are treated.
+    unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &raw const word, options(nostack)) };
+}

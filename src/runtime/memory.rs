@@ -5,6 +5,7 @@
 //! that some headroom is left, which covers the small vectors that are allocated in the ordinary way.
 
 use std::cell::Cell;
+use std::collections::BinaryHeap;
 
 /// The payload that unwinds when this many bytes could not be had.
 pub struct OutOfMemory(pub usize);
@@ -12,16 +13,34 @@ pub struct OutOfMemory(pub usize);
 const LEAST_HEADROOM: usize = 4 << 20;
 const HEADROOM_PER_ROW: usize = 160;
 const PROBE_FROM: usize = 32 << 10;
-const HUGE_PAGE: usize = 2 << 20;
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 thread_local! {
     static HEADROOM: Cell<usize> = const { Cell::new(LEAST_HEADROOM) };
+    static ALLOWANCE: Cell<usize> = const { Cell::new(usize::MAX) };
 }
 
 /// Sizes this thread's headroom for work on a matrix of so many rows, and checks that it is there.
 pub fn expect_rows(rows: usize) {
     HEADROOM.set(LEAST_HEADROOM.saturating_add(rows.saturating_mul(HEADROOM_PER_ROW)));
     ensure(0);
+}
+
+/// Runs `work` with an [`allowance`] of at most so many bytes on this thread.
+pub fn within<T>(bytes: usize, work: impl FnOnce() -> T) -> T {
+    struct Restore(usize);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            ALLOWANCE.set(self.0);
+        }
+    }
+    let _restore = Restore(ALLOWANCE.replace(bytes.min(allowance())));
+    work()
+}
+
+/// What a matrix may take whose size is not known until it is built, such as a product.
+pub fn allowance() -> usize {
+    ALLOWANCE.get()
 }
 
 /// Unwinds without running the panic hook, so nothing is printed.
@@ -60,12 +79,13 @@ fn grow<T>(vector: &mut Vec<T>, additional: usize) {
     settle(vector.as_ptr().cast(), vector.capacity() * size_of::<T>());
 }
 
-fn settle(start: *const u8, bytes: usize) {
+/// Checks the headroom after an allocation, and asks for huge pages for a large one.
+pub(super) fn settle(start: *const u8, bytes: usize) {
     if bytes >= PROBE_FROM {
         ensure(0);
     }
     #[cfg(target_os = "linux")]
-    if bytes >= 2 * HUGE_PAGE {
+    if bytes >= HUGE_PAGE + start.align_offset(HUGE_PAGE) {
         let skip = start.align_offset(HUGE_PAGE);
         let whole_pages = (bytes - skip) / HUGE_PAGE * HUGE_PAGE;
         // SAFETY: the range lies inside our allocation, and the advice changes no contents.
@@ -107,6 +127,21 @@ pub fn copied<T: Clone>(items: &[T]) -> Vec<T> {
 pub fn push<T>(vector: &mut Vec<T>, item: T) {
     reserve(vector, 1);
     vector.push(item);
+}
+
+/// Appends copies of `items`.
+pub fn extend<T: Clone>(vector: &mut Vec<T>, items: &[T]) {
+    reserve(vector, items.len());
+    vector.extend_from_slice(items);
+}
+
+/// Adds one item to a heap.
+#[inline]
+pub fn enqueue<T: Ord>(heap: &mut BinaryHeap<T>, item: T) {
+    if heap.try_reserve(1).is_err() {
+        exhausted(2 * heap.len() * size_of::<T>());
+    }
+    heap.push(item);
 }
 
 /// Collects an iterator.

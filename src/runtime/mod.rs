@@ -4,10 +4,11 @@
 mod communicator;
 pub mod context;
 pub mod guest;
-mod host;
+pub mod host;
 pub mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod pages;
 pub mod parallel;
 mod ranks;
 #[cfg(test)]
@@ -15,4 +16,5 @@ pub mod simulated;
 pub mod team;
 pub mod world;
 
+pub use pages::Pages;
 pub use ranks::Ranks;

@@ -20,14 +20,6 @@ pub fn for_each(count: usize, task: &(dyn Fn(usize) + Sync)) {
     });
 }
 
-/// Runs `work(threads)` inside our rayon pool, for dependencies that use rayon. Given 1, it must not use rayon at all.
-pub fn install<T: Send>(work: impl FnOnce(usize) -> T + Send) -> T {
-    context::with(|context| match context {
-        Some(context) => context.team.install(work),
-        None => work(1),
-    })
-}
-
 /// Hands each item to one task. Items may hold exclusive borrows.
 pub fn drain<I: ExactSizeIterator + Send>(items: I, task: impl Fn(I::Item) + Sync) {
     let count = items.len();
@@ -41,6 +33,11 @@ pub fn drain<I: ExactSizeIterator + Send>(items: I, task: impl Fn(I::Item) + Syn
 /// Calls `task(start, chunk)` on consecutive chunks of `size` items.
 pub fn chunks_mut<T: Send>(items: &mut [T], size: usize, task: impl Fn(usize, &mut [T]) + Sync) {
     drain(items.chunks_mut(size).enumerate(), |(k, chunk)| task(k * size, chunk));
+}
+
+/// `[task(0), .., task(count - 1)]`, each a task of its own.
+pub fn map<T: Send>(count: usize, task: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    map_ranges(count, 1, |range| task(range.start))
 }
 
 /// The results of `task` on consecutive ranges of `size` numbers below `len`, in order.

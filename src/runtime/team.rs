@@ -195,13 +195,6 @@ impl Team {
             resume_unwind(payload);
         }
     }
-
-    pub fn install<T: Send>(&self, work: impl FnOnce(usize) -> T + Send) -> T {
-        let Some(mut crew) = self.idle_crew() else { return work(1) };
-        crew.close_board();
-        let size = self.size;
-        crew.pool.install(|| work(size))
-    }
 }
 
 impl Drop for Team {

@@ -8,10 +8,9 @@ use std::sync::Arc;
 use super::{Precond, Solver, handle};
 use crate::Matrix;
 use crate::direct::{self, Direct, DirectParams, SymbolicCache};
-use crate::driver::columns::normaliser;
 use crate::driver::{Detected, ResidualCheck};
 use crate::error::{Result, Status, refuse};
-use crate::kernel::{Operator, Panel, Scalars, Space};
+use crate::kernel::{Operator, Panel, Scalars, Space, normaliser};
 use crate::krylov::{self, Goal, Method, NextRun, Problem};
 use crate::options::Options;
 use crate::runtime::{guest, memory, parallel};
@@ -132,7 +131,7 @@ fn iterate(
     let ((g0, k0), cache) = (&sum.0[0], SymbolicCache::default());
     let (n, settings) = (k0.rows(), &parsed.settings);
     let g = direct::factor(g0, &DirectParams::new(&cache, settings.max_memory.unwrap_or_else(memory::available)))?;
-    if g.nullity() > 0 {
+    if g.summary().null > 0 {
         refuse!(BadArgument, "g of term 0 is singular, expected the regular matrix of the mean term first");
     }
     let natural = ResidualCheck::new(&Detected::new(k0.snapshot())?, false).natural;

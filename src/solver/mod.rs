@@ -17,6 +17,7 @@ pub use self::report::Report;
 pub use self::report::RunRecord;
 use self::state::SolverState;
 use crate::Matrix;
+use crate::direct::Inertia;
 use crate::driver::check_recipe;
 use crate::error::{Result, Status, refuse};
 use crate::runtime::context::Context;
@@ -117,6 +118,14 @@ impl Solver {
     /// The record of the last solve.
     pub fn report(&self) -> &Report {
         &self.state.report
+    }
+
+    /// How many eigenvalues of a symmetric matrix are positive, negative and zero, after a set-up or a solve.
+    ///
+    /// Only a factorisation of the whole matrix with its present values tells this, as `precond=direct refresh=always`
+    /// makes. Otherwise the error is [`Status::Unsupported`].
+    pub fn inertia(&self) -> Result<Inertia> {
+        self.state.inertia()
     }
 
     /// What detection finds in the matrix, without solving.

@@ -5,12 +5,11 @@ use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
 use super::handle::{self, Arrays};
 use crate::Matrix;
-use crate::driver::columns::normaliser;
-use crate::driver::{Detected, Task};
+use crate::driver::{Detected, Outer, Task};
 use crate::error::{Result, refuse};
 use crate::input::{CallbackOperator, Version};
-use crate::kernel::{Operator, Panel, Precision, Scalars, in_precision};
-use crate::options::{Family, Refresh};
+use crate::kernel::{Operator, Panel, Precision, Scalars, in_precision, normaliser};
+use crate::options::Refresh;
 use crate::runtime::context::Context;
 use crate::runtime::{Ranks, guest, memory, world};
 use crate::system::{BlockSystem, OrderingRules};
@@ -57,17 +56,12 @@ impl Operator for Translated {
 }
 
 fn build(task: &Task) -> Result<Arc<dyn Operator>> {
-    let recipe = task.options.recipe.over(&task.candidates()?[0].recipe);
+    let recipe = task.options.recipe.over(&task.candidates()[0].recipe);
     let family = recipe.precond.family.expect("the caller or auto names a preconditioner");
     let rules = task.rules(family, &recipe, false);
     // The caller's iteration sees every row, so none can be taken out.
-    let system = task.matrix.system(OrderingRules {
-        drop_identities: false,
-        drop_penalties: false,
-        rearrange: rules.rearrange && family != Family::Direct,
-        ..rules
-    })?;
-    let built = task.build(&system, family, &recipe, false)?;
+    let system = task.matrix.system(OrderingRules { drop_identities: false, drop_penalties: false, ..rules })?;
+    let built = task.build(&system, family, &recipe, Outer::default())?;
     Ok(Arc::new(Translated(system, built.operator)))
 }
 

@@ -3,6 +3,7 @@
 use std::fmt::{self, Display, Write};
 
 use super::findings::{Findings, Line, write_lines};
+use crate::direct::Inertia;
 use crate::driver::{Column, Event};
 use crate::error::Status;
 use crate::kernel::Precision;
@@ -12,6 +13,7 @@ use crate::precond::Note;
 #[derive(Clone, Debug)]
 pub struct RunRecord {
     pub findings: Findings,
+    pub inertia: Option<Inertia>,
     /// Why `auto` chose the recipe; empty if the caller did.
     pub reason: &'static str,
     pub has_own_precond: bool,
@@ -30,6 +32,9 @@ pub struct RunRecord {
 impl RunRecord {
     fn lines(&self) -> Vec<Line> {
         let mut lines = self.findings.lines();
+        if let Some(Inertia { positive, negative, zero }) = self.inertia {
+            lines.push(("matrix".into(), format!("inertia: {positive} positive, {negative} negative, {zero} zero")));
+        }
         if !self.reason.is_empty() {
             lines.push(("auto".into(), self.reason.into()));
         }
@@ -63,6 +68,24 @@ pub struct Report {
 impl Report {
     fn lines(&self) -> Vec<Line> {
         self.run.as_ref().map_or_else(Vec::new, RunRecord::lines)
+    }
+
+    /// The number of fields, up to the last that has unknowns.
+    fn fields(&self) -> usize {
+        let sizes = self.run.as_ref().map_or([0; 3], |run| run.findings.traits.field_sizes);
+        sizes.iter().rposition(|&size| size > 0).map_or(0, |last| last + 1)
+    }
+
+    /// The worst column's backward error, and estimated error in each field.
+    fn evidence(&self) -> String {
+        let worst = |value: &dyn Fn(&Column) -> f64| self.columns.iter().map(value).fold(f64::NAN, f64::max);
+        let mut text = format!("backward error {:.1e}", worst(&Column::backward_error));
+        let errors: Vec<f64> = (0..self.fields()).map(|field| worst(&|column| column.errors[field])).collect();
+        if !errors.iter().all(|error| error.is_nan()) {
+            let errors: Vec<String> = errors.iter().map(|error| format!("{error:.0e}")).collect();
+            text += &format!(", estimated error by field {}", errors.join(" and "));
+        }
+        text
     }
 
     fn unused(&self) -> &[String] {
@@ -115,7 +138,9 @@ impl Report {
 
     /// Says why the status is not [`Status::Ok`]; empty if it is.
     pub fn message(&self) -> String {
-        let Some((number, &Column { status, iterations, residual, equilibrated })) = self.failures().next() else {
+        let Some((number, &Column { status, iterations, residual, equilibrated, is_unconfirmed, .. })) =
+            self.failures().next()
+        else {
             return String::new();
         };
         let mut share = format!("{residual:.1e}");
@@ -124,6 +149,11 @@ impl Report {
         }
         let reached = format!("at a relative residual of {share} after {iterations} steps");
         let cause = match status {
+            Status::IterationLimit | Status::Stagnated if is_unconfirmed => {
+                format!(
+                    "ended {reached}, but the preconditioner could not show that its error is small; try precond=direct"
+                )
+            }
             Status::IterationLimit => format!("reached max_iter {reached}"),
             Status::Breakdown => format!("broke down {reached}"),
             Status::Stopped => format!("was stopped by a callback {reached}"),
@@ -148,14 +178,20 @@ impl Report {
         let list = |items: Vec<String>| format!("[{}]", items.join(", "));
         let column = |c: &Column| {
             format!(
-                r#"{{"status": {}, "iterations": {}, "residual": {}}}"#,
+                r#"{{"status": {}, "iterations": {}, "residual": {}, "backward_error": {}, "estimated_errors": {}}}"#,
                 c.status.code(),
                 c.iterations,
-                number(c.residual)
+                number(c.residual),
+                number(c.backward_error),
+                list(c.errors[..self.fields()].iter().map(|&error| number(error)).collect())
             )
         };
         let note =
             |(part, text): &(String, String)| format!(r#"{{"part": {}, "text": {}}}"#, quoted(part), quoted(text));
+        let inertia = self.run.as_ref().and_then(|run| run.inertia).map_or("null".into(), |inertia| {
+            let Inertia { positive, negative, zero } = inertia;
+            format!(r#"{{"positive": {positive}, "negative": {negative}, "zero": {zero}}}"#)
+        });
         let members = [
             ("status", self.status().code().to_string()),
             ("message", quoted(&self.message())),
@@ -165,6 +201,7 @@ impl Report {
             ("solve_seconds", number(self.solve_seconds)),
             ("options", quoted(self.options())),
             ("unused_options", list(self.unused().iter().map(|key| quoted(key)).collect())),
+            ("inertia", inertia),
             ("notes", list(self.lines().iter().map(note).collect())),
             ("columns", list(self.columns.iter().map(column).collect())),
             ("history", list(self.history.iter().map(|&value| number(value)).collect())),
@@ -193,6 +230,9 @@ impl Display for Report {
             _ => self.message(),
         };
         let mut lines = vec![("result".to_owned(), outcome)];
+        if !self.columns.is_empty() {
+            lines.push(("result".into(), self.evidence()));
+        }
         if self.inner_iterations > 0 {
             lines.push(("result".into(), format!("inner steps {}", self.inner_iterations)));
         }

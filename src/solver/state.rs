@@ -7,8 +7,9 @@ use super::handle::{Arrays, say};
 use super::precond::Precond;
 use super::report::{Report, RunRecord};
 use crate::Matrix;
+use crate::direct::Inertia;
 use crate::driver::{Column, Driver, batch};
-use crate::error::{Error, Result, Status};
+use crate::error::{Error, Result, Status, refuse};
 use crate::input::dump;
 use crate::kernel::simd;
 use crate::options::Options;
@@ -63,6 +64,25 @@ impl SolverState {
             say(&self.report.to_string());
         }
         Ok(self.report.status())
+    }
+
+    /// Not collective.
+    pub fn inertia(&self) -> Result<Inertia> {
+        let version = self.matrix.snapshot().version;
+        let Some(driver) = self.drivers[0].as_ref().filter(|driver| driver.task.matrix.snapshot.version == version)
+        else {
+            refuse!(Unsupported, "the inertia is not known: there has been no set-up or solve with the present values");
+        };
+        match driver.inertia() {
+            Some(inertia) => Ok(inertia),
+            None if !driver.task.matrix.traits.symmetric => {
+                refuse!(Unsupported, "the matrix is not symmetric, so it has no inertia")
+            }
+            None => refuse!(
+                Unsupported,
+                "the inertia is not known: these values were not factored whole; use precond=direct refresh=always"
+            ),
+        }
     }
 
     fn dump(&self, transposed: bool, arrays: &Arrays) -> Result<()> {
@@ -153,6 +173,7 @@ fn describe_run(driver: &mut Driver) -> RunRecord {
     let (options, unused) = task.options.in_effect(&prepared.recipe);
     RunRecord {
         findings: Findings::new(&task.matrix.traits, &prepared.system, &prepared.null),
+        inertia: driver.inertia(),
         reason: driver.fallbacks.in_use().reason,
         has_own_precond: task.own_precond.is_some(),
         notes: prepared.notes.clone(),

@@ -1,7 +1,11 @@
 //! Transposes, sums, products and submatrices, threaded and across ranks. On a matrix with a halo they are collective.
 
 use super::csr::{Csr, NONE, RowSink, sort_row};
+use crate::kernel::random;
 use crate::runtime::{memory, parallel, world};
+
+/// The most [`Csr::asymmetry`] of a matrix whose two triangles differ by the rounding of its assembly.
+pub const SYMMETRY_TOLERANCE: f64 = 1e-11;
 
 /// Sums contributions to one sparse row after another.
 pub struct Accumulator {
@@ -199,16 +203,43 @@ impl Csr {
         world::all(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| j == i || value == 0.0)))
     }
 
-    /// Whether each entry matches its mirror image up to rounding, on the scale of their rows' diagonal entries.
-    pub fn is_symmetric(&self) -> bool {
-        let scale = parallel::tabulate(self.rows(), |i| self.get(i, i).abs().sqrt());
-        let scale = self.with_ghosts(&scale);
-        let whole = self.with_rows_for(self);
-        let mirror = |i: usize, j: usize, value: f64| {
-            let other = whole.get(j, i);
-            (value - other).abs() <= 1e-12 * (value.abs() + scale[i] * scale[j])
+    /// Whether the same rows and the same columns hold nothing but zeros in both. Collective.
+    pub fn has_empty_lines_of(&self, other: &Self) -> bool {
+        let filled_lines = |matrix: &Self| {
+            let mut filled = memory::filled(matrix.rows() + matrix.all_cols(), false);
+            let (rows, columns) = filled.split_at_mut(matrix.rows());
+            for (i, row) in rows.iter_mut().enumerate() {
+                for (j, _) in matrix.row(i).filter(|entry| entry.1 != 0.0) {
+                    (*row, columns[j]) = (true, true);
+                }
+            }
+            filled
         };
-        world::all(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| mirror(i, j, value))))
+        let lines = parallel::map(2, |k| filled_lines([self, other][k]));
+        world::all(lines[0] == lines[1])
+    }
+
+    /// How far xᵀA y is from yᵀA x for two random vectors, beside the size of the terms. `scale` has each unknown's size.
+    pub fn asymmetry(&self, scale: impl Fn(usize) -> f64 + Sync) -> f64 {
+        let first = self.first_id();
+        let probes =
+            parallel::tabulate(self.rows(), |i| [1, 2].map(|seed| random::noise(seed, first + i as u64) * scale(i)));
+        let probes = self.with_ghosts(&probes);
+        let parts = parallel::map_ranges(self.rows(), parallel::GRAIN, |rows| {
+            let (mut sum, mut squares) = (0.0, 0.0);
+            for i in rows {
+                let (own, mut row_sum) = (probes[i], 0.0);
+                for (j, value) in self.row(i) {
+                    let term = value * (own[0] * probes[j][1] - own[1] * probes[j][0]);
+                    row_sum += term;
+                    squares += term * term;
+                }
+                sum += row_sum;
+            }
+            [sum, squares]
+        });
+        let [sum, squares] = world::sums([0, 1].map(|k| parts.iter().map(|part| part[k]).sum()));
+        if sum == 0.0 { 0.0 } else { sum.abs() / squares.sqrt() }
     }
 
     /// The number `c`, 1 or −1, for which `self = c · otherᵀ` up to rounding, if there is one.
@@ -292,7 +323,7 @@ mod tests {
     #[test]
     fn symmetry_and_mirror_images() {
         let (a, b) = (sample(1, 20, 20).shifted(9.0), sample(2, 8, 20));
-        assert!(!a.is_symmetric() && a.plus(1.0, &a.transpose()).is_symmetric());
+        assert!(a.asymmetry(|_| 1.0) > 1e-3 && a.plus(1.0, &a.transpose()).asymmetry(|_| 1.0) < 1e-14);
         let signs = [1.0, -1.0, 1.001].map(|factor| b.mirror_sign(&b.transpose().scaled(factor)));
         assert_eq!(signs, [Some(1.0), Some(-1.0), None]);
     }

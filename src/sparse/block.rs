@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::kernel::{Operator, random};
+use crate::kernel::Operator;
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::graph::sample;
-use crate::sparse::{Csr, SparseOperator};
+use crate::sparse::{Csr, SYMMETRY_TOLERANCE, SparseOperator};
 
 /// Entries that differ by less than this share of their diagonal are the same integral, summed in another order.
 const ASSEMBLY_ROUNDING: f64 = 1e-14;
@@ -101,27 +101,15 @@ impl Block {
         self.callback.clone().unwrap_or_else(|| Arc::new(self.stored_operator()))
     }
 
-    /// Whether xᵀA y = yᵀA x for two random vectors, on the scale of the diagonal.
+    /// Whether it is symmetric up to rounding, on the scale of the diagonal.
     pub fn is_symmetric(&self) -> bool {
         *self.symmetric.get_or_init(|| {
-            let (a, first) = (&self.matrix, self.matrix.first_id());
+            let a = &self.matrix;
             let size = |i: usize| match a.get(i, i).abs() {
                 0.0 => a.values(i).iter().fold(f64::MIN_POSITIVE, |largest: f64, value| largest.max(value.abs())),
                 diagonal => diagonal,
             };
-            let probes = parallel::tabulate(a.rows(), |i| {
-                [1, 2].map(|seed| random::noise(seed, first + i as u64) / size(i).sqrt())
-            });
-            let probes = a.with_ghosts(&probes);
-            let parts = parallel::map_ranges(a.rows(), parallel::GRAIN, |rows| {
-                let terms = rows.flat_map(|i| a.row(i).map(move |(j, value)| (i, j, value)));
-                terms.fold([0.0; 2], |[sum, squares], (i, j, value)| {
-                    let term = value * (probes[i][0] * probes[j][1] - probes[i][1] * probes[j][0]);
-                    [sum + term, squares + term * term]
-                })
-            });
-            let [sum, squares] = world::sums([0, 1].map(|k| parts.iter().map(|part| part[k]).sum()));
-            sum.abs() <= 1e-11 * squares.sqrt()
+            a.asymmetry(|i| 1.0 / size(i).sqrt()) <= SYMMETRY_TOLERANCE
         })
     }
 

@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Halo;
+use crate::error::{Error, Status};
 use crate::runtime::{memory, parallel};
 
 /// Marks a row or column that has no place.
@@ -36,12 +38,25 @@ impl Clone for Csr {
 }
 
 /// Takes the entries of one row after another.
-#[derive(Default)]
 pub struct RowSink {
     ends: Vec<usize>,
     idx: Vec<u32>,
     val: Vec<f64>,
+    /// The entries that have been taken from the allowance.
+    counted: usize,
+    allowance: Arc<Allowance>,
 }
+
+/// The entries that all the sinks of a matrix may take together.
+struct Allowance {
+    bytes: usize,
+    entries: AtomicUsize,
+}
+
+/// An entry is held twice while the matrix is put together.
+const BYTES_PER_NEW_ENTRY: usize = 24;
+/// A sink counts its entries after so many new ones.
+const COUNTED_AT_ONCE: usize = 1 << 14;
 
 impl RowSink {
     #[inline]
@@ -52,6 +67,21 @@ impl RowSink {
 
     pub fn end_row(&mut self) {
         memory::push(&mut self.ends, self.idx.len());
+        if self.idx.len() >= self.counted + COUNTED_AT_ONCE {
+            self.count();
+        }
+    }
+
+    /// Unwinds with an error once the allowance is used up.
+    #[cold]
+    fn count(&mut self) {
+        let new = self.idx.len() - std::mem::replace(&mut self.counted, self.idx.len());
+        if (self.allowance.entries.fetch_add(new, Relaxed) + new) * BYTES_PER_NEW_ENTRY > self.allowance.bytes {
+            let left = self.allowance.bytes as f64 / 1e6;
+            let message =
+                format!("a product of sparse matrices needs more than the {left:.1} MB that max_memory leaves");
+            std::panic::resume_unwind(Box::new(Error::new(Status::OutOfMemory, message)));
+        }
     }
 }
 
@@ -91,10 +121,18 @@ impl Csr {
     }
 
     /// Builds a matrix in parallel from runs of rows that are costly to compute, each run with its own work space.
+    /// It keeps within [`memory::allowance`].
     pub fn from_runs(rows: usize, cols: usize, run: impl Fn(Range<usize>, &mut RowSink) + Sync) -> Self {
         let size = rows.div_ceil(if parallel::threads() > 1 { 4 * parallel::threads() } else { 1 }).max(256);
+        let allowance = Arc::new(Allowance { bytes: memory::allowance(), entries: AtomicUsize::new(0) });
         let sinks = parallel::map_ranges(rows, size, |span| {
-            let mut sink = RowSink::default();
+            let mut sink = RowSink {
+                ends: Vec::new(),
+                idx: Vec::new(),
+                val: Vec::new(),
+                counted: 0,
+                allowance: allowance.clone(),
+            };
             run(span, &mut sink);
             sink
         });

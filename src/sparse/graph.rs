@@ -40,6 +40,48 @@ impl Forest {
     }
 }
 
+/// Vertices in doubly linked lists by their measure, oldest first.
+pub struct Buckets {
+    /// For each measure, its first and last vertex.
+    ends: Vec<[u32; 2]>,
+    /// For each vertex, the one before it, the one after it, and its measure.
+    links: Vec<[u32; 3]>,
+    top: usize,
+}
+
+impl Buckets {
+    pub fn new(vertices: usize) -> Self {
+        Self { ends: vec![[NONE; 2]], links: memory::zeros(vertices), top: 0 }
+    }
+
+    #[inline]
+    pub fn insert(&mut self, i: usize, measure: u32) {
+        let bucket = measure as usize;
+        if bucket >= self.ends.len() {
+            let more = bucket + 1 - self.ends.len();
+            memory::reserve(&mut self.ends, more);
+            self.ends.resize(bucket + 1, [NONE; 2]);
+        }
+        let last = std::mem::replace(&mut self.ends[bucket][1], i as u32);
+        *if last == NONE { &mut self.ends[bucket][0] } else { &mut self.links[last as usize][1] } = i as u32;
+        self.links[i] = [last, NONE, measure];
+        self.top = self.top.max(bucket);
+    }
+
+    #[inline]
+    pub fn remove(&mut self, i: usize) -> u32 {
+        let [before, after, measure] = self.links[i];
+        *if before == NONE { &mut self.ends[measure as usize][0] } else { &mut self.links[before as usize][1] } = after;
+        *if after == NONE { &mut self.ends[measure as usize][1] } else { &mut self.links[after as usize][0] } = before;
+        measure
+    }
+
+    pub fn highest(&mut self) -> Option<usize> {
+        self.top = (0..=self.top).rev().find(|&bucket| self.ends[bucket][0] != NONE)?;
+        Some(self.ends[self.top][0] as usize)
+    }
+}
+
 /// A few hundred numbers below `len`, spread evenly but without a period that a mesh could share.
 pub fn sample(len: usize) -> impl Iterator<Item = usize> + Clone {
     const COUNT: usize = 600;

@@ -9,13 +9,14 @@ pub mod graph;
 mod halo;
 pub mod import;
 pub mod market;
+pub mod matching;
 mod operator;
 mod packed;
 #[cfg(test)]
 pub mod samples;
 mod sift;
 
-pub use algebra::{Accumulator, positions};
+pub use algebra::{Accumulator, SYMMETRY_TOLERANCE, positions};
 pub use block::Block;
 pub use csr::{Csr, NONE};
 pub use halo::Halo;

@@ -135,9 +135,13 @@ impl BlockSystem {
 
     /// The diagonal of A, with its row's natural size in place of a zero or of a callback's unknown entry.
     pub fn positive_diagonal(&self) -> Vec<f64> {
-        let (stored, unit) = (self.a.diagonal(), self.ordering.units[0]);
-        let natural = |i: usize| (unit / self.row_info.weights[self.ordering.order[i] as usize]).powi(2);
-        parallel::tabulate(stored.len(), |i| if stored[i] == 0.0 { natural(i) } else { stored[i].abs() })
+        let stored = self.a.diagonal();
+        parallel::tabulate(stored.len(), |i| if stored[i] == 0.0 { self.natural_diagonal(i) } else { stored[i].abs() })
+    }
+
+    /// The diagonal entry that would be one after equilibration.
+    pub fn natural_diagonal(&self, unknown: usize) -> f64 {
+        (self.weight(unknown) * self.natural_size(unknown)).recip()
     }
 
     /// Whether the blocks, without their signs, make a symmetric matrix.

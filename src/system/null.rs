@@ -102,10 +102,7 @@ impl NullSpace {
 
     /// Adds `vector` if the system maps it to zero and it is new, and says whether it did.
     pub fn offer(&mut self, system: &BlockSystem, vector: &[f64]) -> Result<bool> {
-        let largest = world::max((0..vector.len()).fold(0.0, |m: f64, i| m.max((vector[i] / system.weight(i)).abs())));
-        let image = system.image(&Panel::from_fn(vector.len(), 1, |i, _| vector[i] / largest))?;
-        let vanishes = (0..vector.len()).all(|i| (image.values::<f64>()[i] * system.weight(i)).abs() <= NULL);
-        if !world::all(vanishes && largest > 0.0) || !self.right.insert(vector) {
+        if !system.annihilates(vector)? || !self.right.insert(vector) {
             return Ok(false);
         }
         let signed = parallel::tabulate(vector.len(), |i| vector[i] * system.signs[system.ordering.field_of(i)]);
@@ -114,6 +111,20 @@ impl NullSpace {
             self.left.insert(&signed);
         }
         Ok(true)
+    }
+}
+
+/// A matrix's entries are themselves rounded, each time an element is added. So a null vector leaves up to so many ε.
+const NULL_ROUNDINGS: f64 = 100.0;
+
+impl BlockSystem {
+    /// Whether it maps `vector` to rounding, in every equilibrated row. Collective.
+    pub fn annihilates(&self, vector: &[f64]) -> Result<bool> {
+        let largest =
+            world::max((0..vector.len()).fold(0.0, |most: f64, i| most.max((vector[i] / self.natural_size(i)).abs())));
+        let image = self.image(&Panel::from_fn(vector.len(), 1, |i, _| vector[i] / largest))?;
+        let is_rounding = |i: usize| (image.values::<f64>()[i] * self.weight(i)).abs() <= NULL_ROUNDINGS * f64::EPSILON;
+        Ok(world::all(largest > 0.0 && (0..vector.len()).all(is_rounding)))
     }
 }
 

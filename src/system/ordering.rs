@@ -54,7 +54,7 @@ impl FieldOrdering {
         let mut members: [Vec<u32>; 3] = Default::default();
         for i in 0..k.rows() {
             let dropped = match row_info.roles[i] {
-                Role::Identity => rules.drop_identities,
+                Role::Identity | Role::Empty => rules.drop_identities,
                 Role::Penalty => rules.drop_penalties,
                 Role::Free | Role::Dominant => false,
             };

@@ -8,6 +8,9 @@ use crate::sparse::positions;
 /// An equilibrated product below this counts as zero.
 pub(super) const NULL: f64 = 1e-10;
 
+/// A row of C sums to zero if it leaves this share of its entries, which is their rounding.
+const CANCELLED: f64 = 1e-13;
+
 impl BlockSystem {
     /// A unit vector for each enclosed region: a connected set of pressures whose constant Bᵀ and C map to zero.
     pub(super) fn enclosed_regions(&self) -> Vec<Vec<(u32, f64)>> {
@@ -17,7 +20,7 @@ impl BlockSystem {
         let (n, m) = (self.size(0), self.size(1));
         let (bt, b, c) = (self.block(0, 1), self.block(1, 0), self.block(1, 1));
         let constant = self.constant_pressure();
-        let sizes = parallel::tabulate(m, |j| constant[j] / self.weight(n + j));
+        let sizes = parallel::tabulate(m, |j| constant[j] / self.natural_size(n + j));
         let gradients = [(0, &bt, bt.with_ghosts(&sizes)), (n, &c, c.with_ghosts(&sizes))];
 
         // Velocities and pressures share one forest. A region is open if any of its rows does not balance.
@@ -29,7 +32,9 @@ impl BlockSystem {
                     .clone()
                     .fold((0.0, 0.0), |(sum, size): (f64, f64), (j, value)| (sum + value, size.max(sizes[j])));
                 let noise = NULL * size / self.weight(start + i);
-                open[start + i] = sum.abs() > noise;
+                // An error in the gradient changes the constant's energy by its square, but C is that energy itself.
+                let own_size: f64 = entries.clone().map(|entry| entry.1.abs()).sum();
+                open[start + i] = sum.abs() > if *start == 0 { noise } else { noise.min(CANCELLED * own_size) };
                 entries
                     .filter(|&(j, value)| j < m && value.abs() > noise)
                     .for_each(|(j, _)| forest.join(start + i, n + j, false));

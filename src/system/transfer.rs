@@ -46,16 +46,30 @@ impl BlockSystem {
 }
 
 impl BlockSystem {
-    /// The factor that equilibrates a row, and the natural size of its unknown.
+    /// The factor that equilibrates a row.
     pub fn weight(&self, unknown: usize) -> f64 {
         self.row_info.weights[self.ordering.order[unknown] as usize] / self.row_factors[unknown].abs()
     }
 
+    /// The factor that equilibrates a column.
+    pub fn natural_size(&self, unknown: usize) -> f64 {
+        let ordering = &*self.ordering;
+        self.row_info.sizes[ordering.order[unknown] as usize] / ordering.column_units[ordering.field_of(unknown)]
+    }
+
     /// Random columns, each unknown at its natural size. Collective.
     pub fn noise(&self, seed: u64, width: usize) -> Panel<'static> {
+        self.noise_of_size(seed, width, |i| self.natural_size(i))
+    }
+
+    /// Random right-hand sides, each row at its natural size. Collective.
+    pub fn random_loads(&self, seed: u64, width: usize) -> Panel<'static> {
+        self.noise_of_size(seed, width, |i| self.weight(i).recip())
+    }
+
+    fn noise_of_size(&self, seed: u64, width: usize, size: impl Fn(usize) -> f64 + Sync) -> Panel<'static> {
         let first = world::offsets(self.rows())[world::rank()];
-        let entry =
-            |i: usize, j: usize| self.weight(i) * random::noise(seed * MAX_WIDTH as u64 + j as u64, first + i as u64);
+        let entry = |i: usize, j: usize| size(i) * random::noise(seed * MAX_WIDTH as u64 + j as u64, first + i as u64);
         Panel::from_fn(self.rows(), width, entry)
     }
 }

@@ -91,6 +91,11 @@ static void the_report(void) {
     CHECK(saddle_solver_history(solver, 1, history) >= steps[0] && history[0] > 0 && history[1] == -1);
     OK(saddle_solver_seconds(solver, &setup, &solve));
     CHECK(setup >= 0 && solve >= 0);
+    double backward[2], estimates[2];
+    OK(saddle_solver_errors(solver, 2, 0, backward, estimates));
+    CHECK(backward[0] < 1e-6 && estimates[0] > 0 && estimates[0] <= 1e-6 && isnan(estimates[1]));
+    REFUSED(saddle_solver_errors(solver, 2, 3, NULL, NULL), SADDLE_BAD_ARGUMENT, "field = 3");
+    REFUSED(saddle_solver_inertia(solver, NULL, NULL, NULL), SADDLE_UNSUPPORTED, "inertia");
     const char *text = saddle_solver_report(solver, "text"), *json = saddle_solver_report(solver, "JSON");
     CHECK(strstr(text, "gmres") && json[0] == '{');
     solves(solver_of(new_matrix(), saddle_solver_report(solver, "options")));

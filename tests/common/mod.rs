@@ -4,6 +4,7 @@
 pub mod algebra;
 pub mod cavity;
 pub mod papers;
+pub mod reference;
 pub mod staggered;
 
 use faer::Mat;
@@ -26,6 +27,15 @@ impl Rng {
 
     pub fn below(&mut self, bound: usize) -> usize {
         (self.bits() % bound as u64) as usize
+    }
+
+    pub fn pick<T: Copy>(&mut self, items: &[T]) -> T {
+        items[self.below(items.len())]
+    }
+
+    /// Ten to a power between these two.
+    pub fn magnitude(&mut self, least: f64, most: f64) -> f64 {
+        10f64.powf(least + (most - least) * self.number().abs())
     }
 
     /// Uniform between −1 and 1.

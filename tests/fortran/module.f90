@@ -33,8 +33,8 @@ program fortran_module
   type(saddle_matrix) :: k, other
   type(saddle_solver) :: solver
   type(saddle_precond) :: precond
-  real(dp) :: x(3, 2), wide(7, 4), residuals(2), setup, solve
-  integer :: statuses(2), steps(2), m, n
+  real(dp) :: x(3, 2), wide(7, 4), residuals(2), estimates(2), setup, solve
+  integer :: statuses(2), steps(2), m, n, zero
   character(40) :: options = "rtol=1e-12"
 
   call ok(saddle_matrix_from_csr(3_i8, 3_i4, int(ia, i8), int(ja, i8), a, SADDLE_ONE_BASED, k))
@@ -113,6 +113,9 @@ program fortran_module
   call ok(saddle_solver_columns(solver, statuses, steps, residuals))
   call ok(saddle_solver_seconds(solver, setup, solve))
   call expect(all(statuses == SADDLE_OK .and. residuals <= 1d-12) .and. solve >= 0, "columns")
+  call ok(saddle_solver_errors(solver, 0, residuals, estimates))
+  call expect(all(residuals < 1d-10 .and. estimates < 1d-9), "errors")
+  call expect(saddle_solver_inertia(solver, m, n, zero) == SADDLE_UNSUPPORTED .and. zero == -1, "inertia")
   call expect(maxval(steps) == saddle_solver_iterations(solver), "steps")
   call expect(size(saddle_solver_history(solver)) >= maxval(steps), "history")
   call expect(index(saddle_solver_report(solver, "options"), "method=") > 0, "report")

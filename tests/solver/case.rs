@@ -43,6 +43,11 @@ pub fn each<T>(items: impl IntoIterator<Item = T>, check: impl Fn(T)) {
     assert_eq!(items.into_iter().map(fails).filter(|&failed| failed).count(), 0, "cases failed");
 }
 
+/// So many seeds, unless `SADDLE_TEST_SEEDS` asks for a longer run.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("SADDLE_TEST_SEEDS").map_or(usual, |count| count.parse().unwrap())
+}
+
 #[derive(Clone)]
 pub struct Case {
     pub k: Sparse,

@@ -6,13 +6,9 @@ use crate::case::*;
 use crate::common::algebra::*;
 use crate::common::{Problem, Rng, matrix, residuals};
 
-fn pick<T: Copy>(rng: &mut Rng, items: &[T]) -> T {
-    items[rng.below(items.len())]
-}
-
 /// Well conditioned, until it is disguised: A is diagonally dominant, and so is a square part of B.
 fn system(rng: &mut Rng) -> Case {
-    let most = pick(rng, &[6, 40, 40, 300]);
+    let most = rng.pick(&[6, 40, 40, 300]);
     let n = 2 + rng.below(most);
     let m = rng.below(n / 2 + 1);
     let mut scatter = |rows: usize, size: f64| {
@@ -20,20 +16,20 @@ fn system(rng: &mut Rng) -> Case {
         from_entries(rows, n, entries)
     };
     let (half, b) = (scatter(n, 1.0), &scatter(m, 0.3) + &tridiagonal(m, n, [0.0, 1.0, 0.0]));
-    let others = &half + &scaled(&transpose(&half), pick(rng, &[1.0, 1.0, 0.3, -1.0]));
+    let others = &half + &scaled(&transpose(&half), rng.pick(&[1.0, 1.0, 0.3, -1.0]));
     let a = &others + &diagonal(n, |i| 0.5 + others.outer_view(i).unwrap().l1_norm());
-    let c = (rng.below(3) == 0).then(|| scaled(&identity(m), pick(rng, &[1e-10, 1e-2, 1.0])));
+    let c = (rng.below(3) == 0).then(|| scaled(&identity(m), rng.pick(&[1e-10, 1e-2, 1.0])));
     let problem = if m == 0 { Problem::plain(a) } else { Problem::stabilised(&a, &b, c.as_ref(), 1.0) };
-    let mut case = Case::new(&problem, 1.0).with_columns(pick(rng, &[1, 1, 2, 3, 9, 18]));
+    let mut case = Case::new(&problem, 1.0).with_columns(rng.pick(&[1, 1, 2, 3, 9, 18]));
     let prescribed = |i: usize| (m..n).contains(&i) && i % 4 == 1;
     case = match rng.below(4) {
-        0 => case.penalised(pick(rng, &[1e3, 1e6, 1e9, 1e15, 1e30, -1e30]), prescribed),
+        0 => case.penalised(rng.pick(&[1e3, 1e6, 1e9, 1e15, 1e30, -1e30]), prescribed),
         1 => case.map(|i, j, value| if prescribed(i) { f64::from(i == j) } else { value }),
         _ => case,
     };
-    let units = [(); 2].map(|()| pick(rng, &[1.0, 1.0, 1.0, 1e-8, 1e8, 1e-3]));
-    let signs = [(); 2].map(|()| pick(rng, &[1.0, 1.0, -1.0]));
-    case = case.in_units([signs[0] * units[0], signs[1] * units[1]], pick(rng, &[units, [1.0; 2]]));
+    let units = [(); 2].map(|()| rng.pick(&[1.0, 1.0, 1.0, 1e-8, 1e8, 1e-3]));
+    let signs = [(); 2].map(|()| rng.pick(&[1.0, 1.0, -1.0]));
+    case = case.in_units([signs[0] * units[0], signs[1] * units[1]], rng.pick(&[units, [1.0; 2]]));
     if rng.below(2) == 0 { case.shuffled(rng) } else { case }
 }
 
@@ -54,12 +50,7 @@ fn options(rng: &mut Rng) -> String {
             text += &format!(" {key}={}", words[rng.below(words.len())]);
         }
     }
-    text + pick(rng, &["", "", "", " restart=1", " restart=5", " components=2", " components=3", " max_memory=100K"])
-}
-
-/// `SADDLE_TEST_SEEDS` asks for a longer run.
-fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("SADDLE_TEST_SEEDS").map_or(500, |count| count.parse().unwrap())
+    text + rng.pick(&["", "", "", " restart=1", " restart=5", " components=2", " components=3", " max_memory=100K"])
 }
 
 /// Returns the status, having checked all that it promises.
@@ -96,17 +87,17 @@ fn attempt(seed: u64, case: &Case, options: &str, give_fields: bool) -> Status {
 fn success_means_a_right_answer_under_any_options() {
     let successes = std::cell::Cell::new(0);
     // The further seed has negative penalties that pass for constraints, and `scale=none`.
-    each(seeds().chain([1017]), |seed| {
+    each(seeds(500).chain([1017]), |seed| {
         let mut rng = Rng(seed);
         let status = attempt(seed, &system(&mut rng), &options(&mut rng), seed % 2 == 0);
         successes.set(successes.get() + u64::from(status == Status::Ok));
     });
-    assert!(successes.get() > seeds().end / 3, "only {} runs converged", successes.get());
+    assert!(successes.get() > seeds(500).end / 3, "only {} runs converged", successes.get());
 }
 
 #[test]
 fn both_paths_solve_every_regular_system() {
-    each(seeds(), |seed| {
+    each(seeds(500), |seed| {
         let path = PATHS[seed as usize % 2];
         let case = system(&mut Rng(!seed));
         let status = attempt(seed, &case, path, seed % 4 < 2);

@@ -2,16 +2,19 @@
 
 use super::{Batch, Watcher};
 use crate::driver::column_state::{ColumnState, MOST_ALLOWANCE, MOST_EMPHASIS};
-use crate::driver::columns::normaliser;
 use crate::error::Result;
-use crate::kernel::{Panel, Precision, Scalars, Space};
-use crate::krylov::{Goal, Monitor, Progress};
+use crate::kernel::{Panel, Precision, Scalars, Space, normaliser};
+use crate::krylov::{Goal, Method, Monitor, Progress};
 use crate::options::{Scale, Stop};
 use crate::runtime::{memory, parallel};
 
 /// The most that one run can reduce a residual by, in single and in double precision.
 const SINGLE_FLOOR: f64 = 1e-6;
 const DOUBLE_FLOOR: f64 = 1e-15;
+
+/// With factors in single and in double precision, a run that takes more steps is only chasing its own rounding.
+const SINGLE_REFINEMENTS: usize = 12;
+const DOUBLE_REFINEMENTS: usize = 3;
 
 /// How a run of the method ended.
 pub struct RunOutcome {
@@ -39,9 +42,26 @@ impl Batch<'_> {
         self.run_method(work, space, goal, &factors, watcher)
     }
 
-    /// `value` of each running column, and zero for the others.
-    fn of_running(&self, value: impl Fn(&ColumnState) -> f64) -> Scalars {
-        Scalars::from_fn(|j| self.states.get(j).filter(|state| state.is_running()).map_or(0.0, &value))
+    /// Whether the next correction is a plain solve with the factors, which is what the first step of FGMRES comes to.
+    pub(super) fn starts_by_substitution(&self) -> bool {
+        let is_ours = self.driver.prepared().method == Method::Fgmres && self.settings.stop == Stop::Column;
+        is_ours && self.steps == self.prepared_at && self.driver.exact_factors().is_some()
+    }
+
+    /// Adds the solution of the factored system for the residual `r`.
+    pub(super) fn substitute(&mut self, r: Panel<'static>) -> Result<RunOutcome> {
+        let (prepared, running) = (self.driver.prepared(), self.of_running(|_| 1.0));
+        let mut work = prepared.system.gather(&r, &running, Precision::Double);
+        drop(r);
+        prepared.null.left.project_out(&mut work);
+        let mut correction = prepared.precond.image(&work)?;
+        prepared.null.right.project_out(&mut correction);
+        prepared.system.scatter_add(&correction, &running, &mut self.iterate.x);
+        self.steps += 1;
+        for state in self.states.iter_mut().filter(|state| state.is_running()) {
+            state.steps = self.steps;
+        }
+        Ok(RunOutcome { progress: vec![Progress::Running; self.states.len()], stopped: false })
     }
 
     /// Takes from the residual the part that no correction can remove, and returns the share that is left. Ends the
@@ -103,6 +123,13 @@ impl Batch<'_> {
         let mut most_steps = self.settings.max_iter - self.steps;
         if let Some(limit) = self.driver.step_limit() {
             most_steps = most_steps.min(limit.saturating_sub(self.steps - self.prepared_at).max(1));
+        }
+        if let Some(factors) = self.driver.exact_factors().filter(|_| self.settings.stop == Stop::Column) {
+            most_steps = most_steps.min(if factors.precision == Precision::Single {
+                SINGLE_REFINEMENTS
+            } else {
+                DOUBLE_REFINEMENTS
+            });
         }
         let (prepared, mut monitor) = (self.driver.prepared(), Monitor::new(goal, most_steps, Some(&mut observer)));
         let mut correction = Panel::scratch(work.rows(), work.width(), prepared.correction_precision());

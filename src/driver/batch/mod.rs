@@ -1,17 +1,17 @@
 //! Solves one batch of columns: run the method, recompute the residual, judge each column, and go on with the rest.
 
 mod correction;
+mod judgement;
 mod recovery;
 
 use super::column_state::{ColumnState, Pair};
 use super::columns::{Source, Target};
 use super::iterate::Iterate;
 use super::outcome::Column;
-use super::residual::Norms;
+use super::residual::{Measure, Norms};
 use super::supervisor::Driver;
 use crate::error::{Result, Status};
 use crate::kernel::{Panel, Scalars};
-use crate::krylov::Progress;
 use crate::options::{Guess, Scale, Settings, Stop};
 
 /// Sees the number of each step and the worst column's estimated relative residual. Step 0 is the start.
@@ -30,11 +30,13 @@ struct Batch<'a> {
     /// With `stop=preconditioned`, the levels that the first run set.
     levels: Option<Scalars>,
     steps: usize,
-    /// The step at which the present session took over.
+    /// The step at which the present preconditioner took over.
     prepared_at: usize,
     has_fallback: bool,
-    /// The equilibrated norms of the right-hand sides, without the prescribed unknowns.
-    equilibrated: Scalars,
+    /// The rounding of the equilibrated residuals with only the prescribed unknowns set.
+    first_rounding: Scalars,
+    /// Of the saved iterates.
+    backward_errors: Scalars,
     /// Whether the iterates still descend from the caller's guess.
     guessed: bool,
 }
@@ -58,7 +60,8 @@ pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, colu
         steps: 0,
         prepared_at: 0,
         has_fallback: true,
-        equilibrated: Scalars::ZERO,
+        first_rounding: Scalars::ZERO,
+        backward_errors: Scalars::ONE,
     };
     let unfinished = match batch.run(watcher) {
         Ok(()) => Status::IterationLimit,
@@ -75,8 +78,13 @@ pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, colu
     let column = |(j, state): (usize, &ColumnState)| match state.status.unwrap_or(unfinished) {
         Status::NotFinite => Column::new(Status::NotFinite, 0, f64::NAN),
         _ if !representable[j] && batch.sizes[j] > 0.0 => Column::new(Status::NotFinite, state.steps, f64::NAN),
-        status => Column::new(status, state.steps, batch.residuals[j])
-            .with_equilibrated(state.saved.residual.weighted / state.reference.weighted),
+        status => Column {
+            equilibrated: state.saved.residual.weighted / state.reference.weighted,
+            backward_error: batch.backward_errors[j],
+            errors: state.errors,
+            is_unconfirmed: state.is_unconfirmed(),
+            ..Column::new(status, state.steps, batch.residuals[j])
+        },
     };
     columns.extend(batch.states.iter().enumerate().map(column));
     Ok(unfinished == Status::Stopped)
@@ -85,13 +93,19 @@ pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, colu
 impl Batch<'_> {
     fn run(&mut self, watcher: Watcher) -> Result<()> {
         let mut r = self.start()?;
-        watcher(0, self.states.iter().filter(|v| v.is_running()).map(ColumnState::relative).fold(0.0, f64::max))?;
+        watcher(0, self.worst_relative())?;
         while self.any(ColumnState::is_running) && self.steps < self.settings.max_iter {
-            let (before, monitor) = (self.steps, self.correct(r, watcher)?);
-            let norms;
-            (r, norms) = self.iterate.residual(&self.driver.check)?;
-            self.observe(&mut r, norms, Some(&monitor.progress))?;
-            if monitor.stopped {
+            let (before, substitutes) = (self.steps, self.starts_by_substitution());
+            let run = if substitutes { self.substitute(r)? } else { self.correct(r, watcher)? };
+            let measure;
+            (r, measure) = self.iterate.residual(&self.driver.check, &Scalars::ZERO)?;
+            let estimate =
+                (measure.all.weighted / self.references()).zip(self.of_running(|_| 1.0), |a, b| a * b).largest();
+            r = self.observe(r, measure, Some(&run.progress))?;
+            if substitutes {
+                watcher(self.steps, estimate)?;
+            }
+            if run.stopped {
                 return Err(crate::Error::stop());
             }
             if let Some(trouble) = self.trouble(self.steps - before) {
@@ -101,6 +115,20 @@ impl Batch<'_> {
         }
         self.driver.reuse.note_steps(self.steps - self.prepared_at);
         Ok(())
+    }
+
+    fn worst_relative(&self) -> f64 {
+        self.of_running(ColumnState::relative).largest()
+    }
+
+    /// The equilibrated norms of the right-hand sides.
+    fn references(&self) -> Scalars {
+        Scalars::from_fn(|j| self.states.get(j).map_or(0.0, |state| state.reference.weighted))
+    }
+
+    /// `value` of each running column, and zero for the others.
+    fn of_running(&self, value: impl Fn(&ColumnState) -> f64) -> Scalars {
+        Scalars::from_fn(|j| self.states.get(j).filter(|state| state.is_running()).map_or(0.0, &value))
     }
 
     fn any(&self, test: impl Fn(&ColumnState) -> bool) -> bool {
@@ -126,81 +154,40 @@ impl Batch<'_> {
         let (check, settings) = (&self.driver.check, &self.settings);
         let mut r = self.iterate.right_hand_side();
         let sizes = check.norms(&r, &self.iterate.units);
-        let (mut norms, mut noise) = (sizes, Scalars::ZERO);
         self.iterate.reset(check, &|_| true);
+        let mut measure = Measure::of_right_hand_side(sizes);
         if check.presets.is_some() {
             drop(r);
-            (r, norms) = self.iterate.residual(check)?;
-            noise = sizes.weighted * (8.0 * f64::EPSILON);
+            (r, measure) = self.iterate.residual(check, &Scalars::ZERO)?;
         }
-        let reference = Norms { plain: sizes.plain, weighted: norms.weighted };
+        let reference = Norms { plain: sizes.plain, weighted: measure.all.weighted };
+        self.iterate.least_sizes = reference.weighted / (self.driver.task.matrix.traits.rows() as f64).sqrt();
+        self.first_rounding = measure.rounding;
         if settings.guess == Guess::Given {
             drop(r);
             self.iterate.load(check, &|_| true);
-            let guessed;
-            (r, guessed) = self.iterate.residual(check)?;
-            let allowed = if settings.scale == Scale::Auto { 1.0 } else { 1e100 };
+            (r, measure) = self.iterate.residual(check, &Scalars::ZERO)?;
+            let (guessed, allowed) = (measure.all, if settings.scale == Scale::Auto { 1.0 } else { 1e100 });
             let good =
                 move |j: usize| guessed.weighted[j] <= allowed * reference.weighted[j] && guessed.plain[j].is_finite();
-            norms = guessed;
             if !(0..self.iterate.count()).all(good) {
                 drop(r);
                 self.iterate.reset(check, &|j| !good(j));
-                (r, norms) = self.iterate.residual(check)?;
+                (r, measure) = self.iterate.residual(check, &Scalars::ZERO)?;
             }
         }
-        (self.sizes, self.equilibrated) = (sizes.plain, reference.weighted);
+        self.sizes = sizes.plain;
         let absolute = self.iterate.factors * self.iterate.units * settings.atol;
         let state = |j: usize| {
             let reference = self.pair(&reference, j);
             let tolerance = settings.rtol.max(absolute[j] / reference.plain).min(1.0);
-            let (noise, safety) = if settings.stop == Stop::Column { (noise[j], 0.8) } else { (0.0, 1.0) };
-            let mut state = ColumnState::new(reference, tolerance, noise, safety);
+            let safety = if settings.stop == Stop::Column { 0.8 } else { 1.0 };
+            let mut state = ColumnState::new(reference, tolerance, safety);
             state.status = (self.iterate.factors[j] == 0.0).then_some(Status::NotFinite);
             state
         };
         self.states = (0..self.iterate.count()).map(state).collect();
         self.iterate.save(&self.marks(|state| !state.is_running()));
-        self.observe(&mut r, norms, None)?;
-        Ok(r)
-    }
-
-    /// Judges the running columns, and saves those that are at their best.
-    fn observe(&mut self, r: &mut Panel, mut norms: Norms, progress: Option<&[Progress]>) -> Result<()> {
-        let mut best = vec![false; self.states.len()];
-        let moved =
-            self.settings.stop != Stop::Preconditioned && (self.steps > 0 || self.settings.guess == Guess::Given);
-        let mut sizes = if moved { self.driver.check.sizes(&self.iterate.x) } else { Scalars::ZERO };
-        let doubtful = |(j, state): (usize, &ColumnState)| {
-            state.is_running() && state.is_doubtful(self.pair(&norms, j), sizes[j] / self.equilibrated[j])
-        };
-        if self.states.iter().enumerate().any(doubtful) {
-            norms = self.iterate.precise_residual(&self.driver.check, r)?;
-        }
-        if self.settings.stop != Stop::Column {
-            sizes = Scalars::ZERO;
-        }
-        self.latest = norms.plain;
-        for j in 0..best.len() {
-            let (pair, progress) = (self.pair(&norms, j), progress.map(|progress| progress[j]));
-            let state = &mut self.states[j];
-            if !state.is_running() {
-                continue;
-            }
-            best[j] = state.observe(pair, sizes[j], progress);
-            let mut passes = state.passes();
-            if self.settings.stop == Stop::Preconditioned {
-                let sound = pair.weighted.is_finite();
-                passes = sound && (progress == Some(Progress::Reached) || pair.plain == 0.0);
-                best[j] |= passes;
-            }
-            if best[j] {
-                state.saved = state.now;
-                self.residuals[j] = (norms.plain / self.sizes)[j];
-            }
-            state.status = passes.then_some(Status::Ok);
-        }
-        self.iterate.save(&|j| best[j]);
-        Ok(())
+        self.observe(r, measure, None)
     }
 }

@@ -1,11 +1,12 @@
 //! Notices that a batch is in trouble, and gets it going again or ends the columns that nothing can help.
 
 use super::Batch;
+use crate::driver::accuracy::Estimator;
 use crate::driver::column_state::ColumnState;
 use crate::driver::events::Trouble;
 use crate::driver::supervisor::Remedy;
 use crate::error::{Result, Status};
-use crate::kernel::Panel;
+use crate::kernel::{Panel, Precision, Scalars};
 use crate::options::Stop;
 
 /// A preconditioner is given up, if there is another, once it has had so many steps and is forecast to need so many more.
@@ -16,14 +17,15 @@ impl Batch<'_> {
     /// What is wrong, if anything, after a run of `last` steps.
     pub(super) fn trouble(&self, last: usize) -> Option<Trouble> {
         let spent = self.steps - self.prepared_at;
-        let slow =
-            |state: &ColumnState| state.is_running() && !state.is_near_floor() && state.forecast(last) > HOPELESS_STEPS;
+        let slow = |state: &ColumnState| state.is_running() && state.forecast(last) > HOPELESS_STEPS;
         if self.steps >= self.settings.max_iter || !self.any(ColumnState::is_running) {
             None
         } else if self.any(|state| state.is_stuck() && state.failure() == Status::Breakdown) {
             Some(Trouble::BrokeDown)
-        } else if self.any(ColumnState::is_stuck) {
+        } else if self.any(ColumnState::is_stuck) || self.driver.has_unknown_null_vectors() {
             Some(Trouble::Stalled)
+        } else if self.has_fallback && self.driver.estimator == Some(Estimator::Blind) {
+            Some(Trouble::Unconfirmed)
         } else if self.driver.step_limit().is_some_and(|limit| spent >= limit) {
             Some(Trouble::TooManySteps)
         } else if self.has_fallback && self.settings.stop == Stop::Column && spent >= TRIAL_STEPS && self.any(slow) {
@@ -39,12 +41,11 @@ impl Batch<'_> {
             (self.marks(ColumnState::is_stuck), self.states.iter().map(ColumnState::failure).collect());
         self.iterate.load(&self.driver.check, &self.marks(ColumnState::is_running));
         let count = self.states.len();
-        if (0..count).any(&stuck) && self.settings.stop == Stop::Column {
-            let rounding = self.iterate.rounding(&self.driver.check);
-            for j in (0..count).filter(|&j| stuck(j)) {
-                let (rounding, state) = (self.pair(&rounding, j), &mut self.states[j]);
+        // What refinement with exact factors leaves is as right as a stable factorisation gives.
+        if self.driver.exact_factors().is_some_and(|factors| factors.precision == Precision::Double) {
+            for state in self.states.iter_mut().filter(|state| state.is_stuck()) {
                 state.now = state.saved;
-                state.status = state.at_rounding_level(rounding);
+                state.status = state.is_rounding_on_the_whole().then_some(Status::Ok);
             }
         }
         // A guess may lie so far along a null vector that rounding alone keeps its column from passing.
@@ -75,8 +76,7 @@ impl Batch<'_> {
                 }
             }
         }
-        let (mut r, norms) = self.iterate.residual(&self.driver.check)?;
-        self.observe(&mut r, norms, None)?;
-        Ok(r)
+        let (r, measure) = self.iterate.residual(&self.driver.check, &Scalars::ZERO)?;
+        self.observe(r, measure, None)
     }
 }

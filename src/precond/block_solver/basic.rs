@@ -56,7 +56,7 @@ pub fn build(
         BasicSolver::None => Part::free(Identity),
         BasicSolver::Jacobi => jacobi(block, context),
         BasicSolver::Direct => factorisation(block, asked, key, purpose, context)?,
-        BasicSolver::Amg => multigrid(block, asked, context)?,
+        BasicSolver::Amg => memory::within(context.max_bytes, || multigrid(block, asked, context))?,
         BasicSolver::Ic => incomplete_cholesky(block, asked.drop, key, context)?,
         BasicSolver::Ilu => incomplete_lu(block, asked.drop, context)?,
     };
@@ -82,13 +82,17 @@ fn jacobi(block: &Block, context: &BuildContext) -> Part {
 
 /// The parameters of a factorisation for this purpose.
 pub fn direct_params<'a>(asked: &Tuning, purpose: Purpose, context: &BuildContext<'a>) -> DirectParams<'a> {
+    let is_refined_outside = purpose == Purpose::WholeMatrix && context.outer_refines;
     DirectParams {
         ordering: asked.ordering,
         pivoting: asked.pivoting,
         max_bytes: context.max_bytes,
         cache: context.cache,
-        // The outer iteration refines a factorisation of the whole matrix.
-        refine: purpose != Purpose::WholeMatrix || !context.rearranged,
+        refine: !is_refined_outside,
+        single_from_flops_per_entry: match is_refined_outside {
+            true => context.choices.single_factors_from(context),
+            false => f64::INFINITY,
+        },
     }
 }
 
@@ -97,13 +101,14 @@ fn factorisation(block: &Block, asked: &Tuning, key: &str, purpose: Purpose, con
         refuse!(Unsupported, "{key}=direct cannot run on several ranks; use amg, ilu or a Krylov method");
     }
     let params = direct_params(asked, purpose, context);
-    let estimate = direct::estimate(&block.matrix, &params)?;
     let factors = direct::factor(&block.matrix, &params)?;
-    let steps = ORDERING_STEPS + estimate.flops / (FLOPS_PER_SOLVED_ENTRY * estimate.entries.max(1.0));
+    let summary = factors.summary();
+    let steps = ORDERING_STEPS + summary.flops / (FLOPS_PER_SOLVED_ENTRY * summary.entries.max(1) as f64);
+    let bytes = summary.entries * summary.precision.bytes();
     Ok(Part {
-        remark: Some(Remark::Factorisation(factors.summary())),
+        remark: Some(Remark::Factorisation(summary)),
         operator: Arc::new(factors),
-        cost: BuildCost::new(estimate.bytes, steps, Precision::Double),
+        cost: BuildCost { needs_double: true, ..BuildCost::new(bytes, steps, summary.precision) },
         tuning: Tuning { ordering: asked.ordering, pivoting: asked.pivoting, ..Tuning::default() },
     })
 }
@@ -122,7 +127,7 @@ fn multigrid(block: &Block, asked: &Tuning, context: &BuildContext) -> Result<Pa
 
 /// A factor without fill is so rough that single precision does it no harm.
 fn incomplete_precision(drop: Option<f64>, context: &BuildContext) -> Precision {
-    let may_round = context.rearranged && drop.is_none() && context.precision != Some(Precision::Double);
+    let may_round = context.rearranged && drop.is_none() && context.unscaled_precision() != Some(Precision::Double);
     if may_round { Precision::Single } else { Precision::Double }
 }
 

@@ -94,8 +94,8 @@ fn shaped(diagonal: &[f64], given: &Csr) -> Csr {
 
 /// A Rayleigh quotient of `s · (B a Bᵀ + C)` for a random vector.
 fn mean_eigenvalue(system: &BlockSystem, a: &dyn Operator, s: &dyn Operator) -> Result<f64> {
-    let (n, noise) = (system.size(0), system.noise(6, 1));
-    let r = Panel::from_fn(system.size(1), 1, |i, _| noise.values::<f64>()[n + i] / system.weight(n + i).powi(2));
+    let (n, noise) = (system.size(0), system.random_loads(6, 1));
+    let r = noise.view(n..n + system.size(1));
     let z = s.image(&r)?;
     let mut image = system.product(1, 0).times(&a.image(&system.product(0, 1).times(&z))?);
     system.product(1, 1).add(-1.0, &z, &mut image);

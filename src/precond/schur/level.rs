@@ -32,7 +32,7 @@ pub fn levelled(
     let gradient = system.product(0, 1).times(&ones);
     let [leak, all] = world::sums([
         gradient.values::<f64>().iter().enumerate().map(|(i, g)| (g * system.weight(i)).powi(2)).sum(),
-        constant.iter().enumerate().map(|(j, c)| (c / system.weight(n + j)).powi(2)).sum(),
+        constant.iter().enumerate().map(|(j, c)| (c / system.natural_size(n + j)).powi(2)).sum(),
     ]);
     if !PINNED.contains(&(leak / all * system.sizes[1] as f64)) || leak > 0.1 * all {
         return Ok(inverse);

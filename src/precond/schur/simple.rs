@@ -15,11 +15,31 @@ pub fn inverse_diagonal(system: &BlockSystem) -> Vec<f64> {
     memory::collect(system.positive_diagonal().into_iter().map(f64::recip))
 }
 
+/// An unknown in more than so many times √m of the m constraints, and in more than so many, is a dense column of B.
+const DENSE_SHARE: f64 = 5.0;
+const LEAST_DENSE: usize = 300;
+
 /// B diag(A)⁻¹ Bᵀ + C.
+///
+/// A dense column of B would fill it. Its term has rank one, and leaving that out costs an iteration a step or two. Only a
+/// trace of it stays on the diagonal, for the constraints that have no other unknown.
 pub fn simple(system: &BlockSystem) -> Csr {
-    let (b, inverse) = (system.block(1, 0), inverse_diagonal(system));
-    let inverse = b.with_ghosts(&inverse);
-    let product = b.times_weighted(|k| inverse[k], &system.block(0, 1));
+    let (b, bt, inverse) = (system.block(1, 0), system.block(0, 1), inverse_diagonal(system));
+    let most = LEAST_DENSE.max((DENSE_SHARE * (system.sizes[1] as f64).sqrt()) as usize);
+    let lengths = parallel::tabulate(bt.rows(), |k| bt.columns(k).len());
+    let (inverse, lengths) = (b.with_ghosts(&inverse), b.with_ghosts(&lengths));
+    let product = if world::all(lengths.iter().all(|&length| length <= most)) {
+        b.times_weighted(|k| inverse[k], &bt)
+    } else {
+        let trace = |i: usize| {
+            let dense = b.row(i).filter(|&(k, _)| lengths[k] > most);
+            dense.map(|(k, value)| value * inverse[k] * value / lengths[k] as f64).sum()
+        };
+        let sparse = b
+            .filtered(|_, k, _| lengths[k] <= most)
+            .times_weighted(|k| inverse[k], &bt.filtered(|k, _, _| lengths[k] <= most));
+        sparse.plus(1.0, &Csr::from_diagonal(parallel::tabulate(b.rows(), trace)))
+    };
     if system.has_block(1, 1) { product.plus(-1.0, &system.block(1, 1)) } else { product }
 }
 
@@ -32,7 +52,7 @@ pub fn diagonal(system: &BlockSystem) -> Vec<f64> {
     let inverse = b.with_ghosts(&inverse);
     parallel::tabulate(b.rows(), |i| {
         let entry = b.row(i).map(|(j, value)| ratio * value * inverse[j] * value).sum::<f64>() + c.get(i, i).abs();
-        if entry == 0.0 { system.weight(system.size(0) + i).powi(-2) } else { entry }
+        if entry == 0.0 { system.natural_diagonal(system.size(0) + i) } else { entry }
     })
 }
 

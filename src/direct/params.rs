@@ -1,0 +1,79 @@
+//! What a factorisation is told, and what it reports.
+
+use std::fmt::{self, Display};
+
+use super::analysis::SymbolicCache;
+use super::inertia::Inertia;
+use super::ordering::Ordering;
+use crate::kernel::Precision;
+use crate::named::named_enum;
+
+named_enum! {
+    /// A demand for more care than the factorisation would take by itself.
+    pub enum Pivoting {
+        /// A threshold close to that of dense partial pivoting, from the start.
+        Always = "always",
+    }
+}
+
+/// How to factor.
+#[derive(Clone, Copy)]
+pub struct DirectParams<'a> {
+    /// `None` is nested dissection where that saves more than it costs, and else minimum degree.
+    pub ordering: Option<Ordering>,
+    pub pivoting: Option<Pivoting>,
+    pub max_bytes: usize,
+    pub cache: &'a SymbolicCache,
+    /// Each solve is to refine its result, if a probe shows that this gains digits.
+    pub refine: bool,
+    /// Single precision is tried from so many operations for each entry of the factor. The caller must then refine.
+    pub single_from_flops_per_entry: f64,
+}
+
+impl<'a> DirectParams<'a> {
+    /// In double precision.
+    pub fn new(cache: &'a SymbolicCache, max_bytes: usize) -> Self {
+        Self {
+            ordering: None,
+            pivoting: None,
+            max_bytes,
+            cache,
+            refine: false,
+            single_from_flops_per_entry: f64::INFINITY,
+        }
+    }
+}
+
+/// What was built.
+#[derive(Clone, Copy, Debug)]
+pub struct DirectSummary {
+    pub ordering: Ordering,
+    pub precision: Precision,
+    /// The numbers in the factors.
+    pub entries: usize,
+    pub flops: f64,
+    /// How often a pivot was left to the parent front.
+    pub delayed: usize,
+    pub null: usize,
+    pub refinements: usize,
+    /// `None` if the matrix is not symmetric.
+    pub inertia: Option<Inertia>,
+}
+
+impl Display for DirectSummary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { ordering, precision, entries, flops, delayed, null, refinements, inertia } = *self;
+        let kind = if inertia.is_some() { "LDLT" } else { "LU" };
+        write!(
+            f,
+            "multifrontal {kind} in {precision} precision, {} ordering, {entries} entries, {flops:.2e} operations",
+            ordering.description()
+        )?;
+        for (count, what) in [(delayed, "delayed pivots"), (null, "null pivots"), (refinements, "refinements")] {
+            if count > 0 {
+                write!(f, ", {what}: {count}")?;
+            }
+        }
+        Ok(())
+    }
+}

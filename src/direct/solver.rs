@@ -1,0 +1,220 @@
+//! The factors as a solver for the caller's matrix: scaling, substitution and refinement.
+
+use std::sync::Arc;
+
+use super::analysis::Analysis;
+use super::factors::Factors;
+use super::params::DirectSummary;
+use crate::error::Result;
+use crate::kernel::{Operator, Panel, Precision, Real, in_precision, normaliser, random};
+use crate::runtime::{memory, parallel};
+use crate::sparse::matching::Scaling;
+use crate::sparse::{Csr, NONE, SparseOperator};
+
+/// A probe's relative residual that needs no refinement.
+const EXACT: f64 = 2e-13;
+const MOST_REFINEMENTS: usize = 3;
+/// Each step of refinement must leave at most this share of the error. More steps than that allows would cost what single
+/// precision has saved.
+const CONTRACTION: f64 = 0.25;
+/// A random error has about 1 / √n of its length along any one direction. Once it is below this share of that, no
+/// direction is left that refinement does not shrink, but for that chance.
+const OVERLOOKED: f64 = 1e-3;
+
+/// The factors in either precision.
+pub enum StoredFactors {
+    Single(Factors<f32>),
+    Double(Factors<f64>),
+}
+
+/// Runs `$body` with the factors, whichever their precision.
+macro_rules! with_factors {
+    ($stored:expr, $factors:ident => $body:expr) => {
+        match $stored {
+            StoredFactors::Single($factors) => $body,
+            StoredFactors::Double($factors) => $body,
+        }
+    };
+}
+
+/// Solves with a matrix. For a singular one and a consistent right-hand side it gives a solution of modest size.
+pub struct Direct {
+    matrix: SparseOperator,
+    factors: StoredFactors,
+    /// The factors of the caller's rows, and of the columns.
+    scaling: [Vec<f64>; 2],
+    summary: DirectSummary,
+}
+
+impl Direct {
+    /// Row `k` of what was scaled and factored is row `row_order[k]` of `a`.
+    pub(super) fn new(
+        a: &Arc<Csr>,
+        mut stored: StoredFactors,
+        scaling: &Scaling,
+        row_order: Option<&[u32]>,
+        analysis: &Analysis,
+    ) -> Self {
+        let mut row_factors = memory::copied(&scaling.rows);
+        let precision = if matches!(stored, StoredFactors::Single(_)) { Precision::Single } else { Precision::Double };
+        let summary = with_factors!(&mut stored, factors => {
+            if let Some(order) = row_order {
+                let rows = &mut factors.sides[0];
+                for (row, unknown) in rows.unknown_of_row.iter_mut().enumerate().filter(|row| *row.1 != NONE) {
+                    let original = order[*unknown as usize];
+                    row_factors[original as usize] = scaling.rows[*unknown as usize];
+                    (*unknown, rows.row_of_unknown[original as usize]) = (original, row as u32);
+                }
+            }
+            factors.clear_null_pivots();
+            let signs = factors.signs();
+            DirectSummary {
+                ordering: analysis.tree.ordering,
+                precision,
+                entries: factors.entries(),
+                flops: factors.sides.len() as f64 * analysis.cost.flops,
+                delayed: factors.delayed(),
+                null: signs.zero,
+                refinements: 0,
+                inertia: (factors.sides.len() == 1).then_some(signs),
+            }
+        });
+        let scaling = [row_factors, memory::copied(&scaling.columns)];
+        Self { matrix: SparseOperator::new(a.clone()), factors: stored, scaling, summary }
+    }
+
+    pub fn summary(&self) -> DirectSummary {
+        self.summary
+    }
+
+    /// About the largest entry that the scaled matrix has had during its elimination.
+    pub(super) fn growth(&self) -> f64 {
+        with_factors!(&self.factors, factors => {
+            factors.branches.iter().flat_map(|branch| &branch.pivots).map(|pivot| pivot.size).fold(0.0, f64::max)
+        })
+    }
+
+    fn substitute(&self, transposed: bool, b: &Panel, x: &mut Panel) {
+        with_factors!(&self.factors, factors => self.substitute_with(factors, transposed, b, x));
+    }
+
+    fn substitute_with<T: Real>(&self, factors: &Factors<T>, transposed: bool, b: &Panel, x: &mut Panel) {
+        let (width, b, last_side) = (b.width(), b.values::<f64>(), factors.sides.len() - 1);
+        let [(first, before), (second, after)] = match transposed {
+            false => [(0, &self.scaling[0]), (last_side, &self.scaling[1])],
+            true => [(last_side, &self.scaling[1]), (0, &self.scaling[0])],
+        };
+        let units =
+            if T::PRECISION == Precision::Single { column_units(b, width, before) } else { memory::filled(width, 1.0) };
+        let unknowns = &factors.sides[first].unknown_of_row;
+        let mut y = Panel::scratch(unknowns.len(), width, T::PRECISION);
+        parallel::chunks_mut(y.values_mut::<T>(), parallel::GRAIN * width, |start, chunk| {
+            for (row, &i) in chunk.chunks_exact_mut(width).zip(&unknowns[start / width..]) {
+                if i == NONE {
+                    row.fill(T::ZERO);
+                    continue;
+                }
+                for ((y, b), unit) in row.iter_mut().zip(&b[i as usize * width..]).zip(&units) {
+                    *y = T::from_f64(before[i as usize] * b * unit);
+                }
+            }
+        });
+        factors.forward(first, &mut y);
+        factors.divide(&mut y);
+        factors.backward(second, &mut y);
+        let (rows, y) = (&factors.sides[second].row_of_unknown, y.values::<T>());
+        let sizes = memory::collect(units.iter().map(|unit| unit.recip()));
+        x.fill_rows(|i, row| {
+            for ((x, y), size) in row.iter_mut().zip(&y[rows[i] as usize * width..]).zip(&sizes) {
+                *x = y.to_f64() * size * after[i];
+            }
+        });
+    }
+
+    /// One step of iterative refinement.
+    fn improve(&self, b: &Panel, x: &mut Panel) {
+        let mut correction = x.like();
+        self.substitute(false, &self.matrix.added_to(b, -1.0, x), &mut correction);
+        for (x, step) in x.values_mut::<f64>().iter_mut().zip(correction.values::<f64>()) {
+            *x += step;
+        }
+    }
+
+    /// A random column, each unknown at its natural size.
+    fn random_unknowns(&self) -> Panel<'static> {
+        Panel::from_fn(self.scaling[1].len(), 1, |i, _| self.scaling[1][i] * random::noise(0, i as u64))
+    }
+
+    /// Whether refinement quickly removes every error. The factors then also have the inertia of the matrix, since no
+    /// matrix between the two is singular.
+    pub(super) fn refinement_converges(&self) -> bool {
+        let length = |e: &Panel| {
+            e.values::<f64>().iter().zip(&self.scaling[1]).map(|(e, s)| (e / s).powi(2)).sum::<f64>().sqrt()
+        };
+        let mut error = self.random_unknowns();
+        let (zero, mut last) = (error.zeros_like(), length(&error));
+        while last > OVERLOOKED {
+            self.improve(&zero, &mut error);
+            let next = length(&error);
+            if next.is_nan() || next > CONTRACTION * last {
+                return false;
+            }
+            last = next;
+        }
+        true
+    }
+
+    /// Solves a consistent system, and takes for each later solve as many steps of refinement as gained digits there.
+    pub(super) fn with_refinement(mut self) -> Self {
+        let size = |r: &Panel| {
+            r.values::<f64>().iter().zip(&self.scaling[0]).map(|(r, s)| (r * s).powi(2)).sum::<f64>().sqrt()
+        };
+        let mut x = self.random_unknowns();
+        let b = self.matrix.times(&x);
+        let residual = |x: &Panel| size(&self.matrix.added_to(&b, -1.0, x)) / size(&b).max(f64::MIN_POSITIVE);
+        self.substitute(false, &b, &mut x);
+        let (mut best, mut steps) = (residual(&x), 0);
+        while best > EXACT && steps < MOST_REFINEMENTS {
+            self.improve(&b, &mut x);
+            match residual(&x) {
+                next if next < CONTRACTION * best => (best, steps) = (next, steps + 1),
+                _ => break,
+            }
+        }
+        self.summary.refinements = steps;
+        self
+    }
+}
+
+/// For each column of `b`, with its rows times `factors`, the power of two that brings it to a size of one.
+fn column_units(b: &[f64], width: usize, factors: &[f64]) -> Vec<f64> {
+    let parts = parallel::map_ranges(factors.len(), parallel::GRAIN, |rows| {
+        let mut largest = memory::zeros::<f64>(width);
+        for (row, factor) in b[rows.start * width..].chunks_exact(width).zip(&factors[rows]) {
+            for (largest, b) in largest.iter_mut().zip(row) {
+                *largest = if (b * factor).abs() > *largest { (b * factor).abs() } else { *largest };
+            }
+        }
+        largest
+    });
+    memory::collect((0..width).map(|c| normaliser(parts.iter().map(|part| part[c]).fold(0.0, f64::max))))
+}
+
+impl Operator for Direct {
+    fn apply(&self, b: &Panel, x: &mut Panel) -> Result<()> {
+        in_precision(Precision::Double, b, x, |b, x| {
+            self.substitute(false, b, x);
+            for _ in 0..self.summary.refinements {
+                self.improve(b, x);
+            }
+            Ok(())
+        })
+    }
+
+    fn apply_transposed(&self, b: &Panel, x: &mut Panel) -> Result<()> {
+        in_precision(Precision::Double, b, x, |b, x| {
+            self.substitute(true, b, x);
+            Ok(())
+        })
+    }
+}

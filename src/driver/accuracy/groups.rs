@@ -1,0 +1,156 @@
+//! The groups of unknowns whose errors are judged apart. Its functions are collective.
+//!
+//! A group is the part of a field whose unknowns have about one natural size. So a field that detection has missed, in units of
+//! its own, still makes a group.
+
+use crate::detect::RowInfo;
+use crate::kernel::{MAX_WIDTH, Panel, Scalars, exponent};
+use crate::runtime::{parallel, world};
+use crate::system::BlockSystem;
+
+/// A number for each group and each column.
+pub type PerGroup = Vec<Scalars>;
+
+/// A gap of so many powers of two between the natural sizes of a field's unknowns, and so twice as many between their diagonal
+/// entries, starts a new group.
+const GAP: usize = 3;
+/// The natural sizes lie within 1e±150, or so many powers of two either way.
+const EXPONENTS: usize = 1024;
+const MOST_GROUPS_IN_FIELD: usize = 8;
+/// A group with a smaller share of its field is a few odd rows, and is judged only with the rest of it.
+const LEAST_SHARE: f64 = 0.02;
+/// A part of a field may have so many times the relative error of the whole, as it may lie where the solution is small.
+const PART_ALLOWANCE: f64 = 10.0;
+/// An equilibrated group that is so much smaller than another, and has no larger an error, is zero. No choice of units
+/// hides a true field that deep.
+const VANISHING: f64 = 1e-24;
+/// The group of the prescribed unknowns.
+const NO_GROUP: u8 = u8::MAX;
+
+/// One group.
+struct Group {
+    field: usize,
+    /// About the natural size of its unknowns.
+    unit: f64,
+    rows: f64,
+    is_judged_alone: bool,
+}
+
+/// The same groups on every rank, and the group of each of this rank's rows.
+pub struct Groups {
+    groups: Vec<Group>,
+    of_row: Vec<u8>,
+}
+
+impl Groups {
+    pub fn new(row_info: &RowInfo) -> Self {
+        let RowInfo { fields, roles, sizes, .. } = row_info;
+        let bin = |i: usize| {
+            let shifted = exponent(sizes[i]) + EXPONENTS as i32 / 2;
+            fields[i] as usize * EXPONENTS + shifted.clamp(0, EXPONENTS as i32 - 1) as usize
+        };
+        let mut counts = vec![0.0; 3 * EXPONENTS];
+        for i in (0..roles.len()).filter(|&i| !roles[i].is_prescribed()) {
+            counts[bin(i)] += 1.0;
+        }
+        world::reduce(&mut counts, world::Reduction::Sum);
+
+        let (mut groups, mut group_of_bin) = (Vec::<Group>::new(), vec![NO_GROUP; counts.len()]);
+        for (field, counts) in counts.chunks(EXPONENTS).enumerate() {
+            let (first, rows, mut last_bin) = (groups.len(), counts.iter().sum::<f64>(), None);
+            for bin in (0..EXPONENTS).filter(|&bin| counts[bin] > 0.0) {
+                if last_bin.replace(bin).is_none_or(|last| bin > last + GAP)
+                    && groups.len() < first + MOST_GROUPS_IN_FIELD
+                {
+                    let unit = (bin as f64 - (EXPONENTS / 2) as f64).exp2();
+                    groups.push(Group { field, unit, rows: 0.0, is_judged_alone: false });
+                }
+                let last = groups.len() - 1;
+                groups[last].rows += counts[bin];
+                groups[last].is_judged_alone = groups[last].rows >= LEAST_SHARE * rows;
+                group_of_bin[field * EXPONENTS + bin] = last as u8;
+            }
+        }
+        let of_row =
+            parallel::tabulate(roles.len(), |i| if roles[i].is_prescribed() { NO_GROUP } else { group_of_bin[bin(i)] });
+        Self { groups, of_row }
+    }
+
+    pub fn len(&self) -> usize {
+        self.groups.len()
+    }
+
+    /// Whether some field has two large parts of very different sizes, so that it may well be two fields.
+    pub fn has_split_field(&self) -> bool {
+        (0..3).any(|field| self.groups.iter().filter(|group| group.field == field && group.is_judged_alone).count() > 1)
+    }
+
+    /// The size of an unknown of row `i`'s group, in the column where that is largest; zero for a prescribed one.
+    pub fn mean_sizes(&self, sizes: &PerGroup) -> impl Fn(usize) -> f64 + Sync {
+        let means: Vec<f64> =
+            self.groups.iter().zip(sizes).map(|(group, size)| size.largest() / group.rows.sqrt()).collect();
+        move |i| means.get(self.of_row[i] as usize).copied().unwrap_or(0.0)
+    }
+
+    /// The plain norms of a panel in the caller's numbering.
+    pub fn norms(&self, x: &Panel) -> PerGroup {
+        self.norms_by(x, |i| (i, 1.0))
+    }
+
+    /// The same of a panel of the system's unknowns, in the caller's units.
+    pub fn norms_of_unknowns(&self, system: &BlockSystem, y: &Panel) -> PerGroup {
+        let ordering = &*system.ordering;
+        self.norms_by(y, |i| (ordering.order[i] as usize, ordering.column_units[ordering.field_of(i)]))
+    }
+
+    /// `origin(i)` is the caller's row for row `i` of the panel, and its unit.
+    fn norms_by(&self, panel: &Panel, origin: impl Fn(usize) -> (usize, f64) + Sync) -> PerGroup {
+        let (width, size) = (panel.width(), panel.rows().div_ceil(32).max(parallel::GRAIN));
+        let inverse_units: Vec<f64> = self.groups.iter().map(|group| group.unit.recip()).collect();
+        let parts = parallel::map_ranges(panel.rows(), size, |rows| {
+            let (mut squares, mut row) = (vec![[0.0; MAX_WIDTH]; self.len()], [0.0; MAX_WIDTH]);
+            for i in rows {
+                let (original, unit) = origin(i);
+                let group = self.of_row[original] as usize;
+                if let Some(squares) = squares.get_mut(group) {
+                    panel.read_row(i, &mut row);
+                    let factor = unit * inverse_units[group];
+                    for (sum, value) in squares.iter_mut().zip(&row[..width]) {
+                        *sum += (value * factor).powi(2);
+                    }
+                }
+            }
+            squares
+        });
+        let total = |group: usize| parts.iter().fold(Scalars::ZERO, |sum, part| sum + Scalars(part[group])).0;
+        let mut squares: Vec<[f64; MAX_WIDTH]> = (0..self.len()).map(total).collect();
+        world::reduce(squares.as_flattened_mut(), world::Reduction::Sum);
+        squares.into_iter().zip(&self.groups).map(|(squares, group)| Scalars(squares).sqrt() * group.unit).collect()
+    }
+
+    /// Each field's relative error in column `j`. Not collective.
+    pub fn field_errors(&self, errors: &PerGroup, sizes: &PerGroup, j: usize) -> [f64; 3] {
+        [0, 1, 2].map(|field| self.relative_error(errors, sizes, j, |group| self.groups[group].field == field))
+    }
+
+    /// The relative error by which column `j` is judged: of its worst field or large group. Not collective.
+    pub fn worst_error(&self, errors: &PerGroup, sizes: &PerGroup, j: usize) -> f64 {
+        let alone = (0..self.len()).filter(|&group| self.groups[group].is_judged_alone);
+        let of_parts = alone.map(|one| self.relative_error(errors, sizes, j, |group| group == one) / PART_ALLOWANCE);
+        of_parts.chain(self.field_errors(errors, sizes, j)).fold(0.0, f64::max)
+    }
+
+    fn relative_error(&self, errors: &PerGroup, sizes: &PerGroup, j: usize, chosen: impl Fn(usize) -> bool) -> f64 {
+        let largest = (0..self.len()).map(|group| sizes[group][j] / self.groups[group].unit).fold(0.0, f64::max);
+        let (mut error, mut size, mut vanishing) = (0.0f64, 0.0f64, 0.0f64);
+        for group in (0..self.len()).filter(|&group| chosen(group)) {
+            (error, size) = (error.hypot(errors[group][j]), size.hypot(sizes[group][j]));
+            vanishing = vanishing.max(VANISHING * largest * self.groups[group].unit);
+        }
+        match error / size {
+            _ if error <= vanishing && size <= vanishing => 0.0,
+            ratio if ratio.is_nan() => f64::INFINITY,
+            ratio => ratio,
+        }
+    }
+}

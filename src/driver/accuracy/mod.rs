@@ -1,0 +1,143 @@
+//! Estimates the error in each field, which a small residual alone does not bound. All of it is collective.
+//!
+//! The cheap estimate is the preconditioned residual. It is blind to errors that the preconditioner cannot see, so it is
+//! trusted only for one that stands for the inverse, and has converged quickly on rows of even sizes. Any other first
+//! has to remove a known error, which shows how much error a residual leaves. Wrongly distrusting it costs only that time.
+
+mod groups;
+mod stiffness;
+
+pub use self::groups::{Groups, PerGroup};
+use super::prepared::PreparedSolver;
+use super::singular::{self, Purifier};
+use super::task::Task;
+use crate::error::Result;
+use crate::kernel::{Operator, Panel, Precision, Scalars, Space, normaliser};
+use crate::precond;
+use crate::runtime::{parallel, world};
+
+/// A preconditioner that needs more steps has slow modes, and may have some that it does not move at all.
+const TRUSTED_STEPS: usize = 120;
+/// Random loads from which a factorisation's gains are taken. One alone may happen to miss the weakest mode.
+const RANDOM_LOADS: usize = 4;
+/// The known error has a part of about ½ along every direction. Once all of it is below this, one that the iteration
+/// cannot move would have shown, but for one time in a hundred.
+const REMOVED_ERROR: f64 = 0.01;
+/// The known error gets so many steps, or twice those of the solve.
+const LEAST_PROBE_STEPS: usize = 400;
+
+/// How the error follows from the residual, for one preconditioner and one set of values.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Estimator {
+    Preconditioned,
+    /// Each group's error for an equilibrated residual of norm one.
+    Gains(Vec<f64>),
+    /// The iteration could not remove a known error. Only a residual that is all rounding shows that it is done.
+    Blind,
+}
+
+/// A batch whose residual has met the tolerance.
+pub struct Evidence<'a> {
+    pub x: &'a Panel<'a>,
+    pub sizes: &'a PerGroup,
+    /// The steps with the present preconditioner.
+    pub steps: usize,
+    /// The preconditioner was built for these values.
+    pub is_fresh: bool,
+}
+
+impl Estimator {
+    /// It may add to the null vectors of `prepared`.
+    pub fn choose(task: &Task, prepared: &mut PreparedSolver, groups: &Groups, evidence: &Evidence) -> Result<Self> {
+        if prepared.factorisation().is_some() && evidence.is_fresh {
+            return gains_of_inverse(prepared, groups);
+        }
+        let is_inverse = prepared.recipe.precond.family.is_some_and(|family| precond::properties(family).is_inverse);
+        let is_stiff = || stiffness::has_stiff_rows(&task.matrix, groups, evidence.x, evidence.sizes);
+        if is_inverse && evidence.steps <= TRUSTED_STEPS && !groups.has_split_field() && !is_stiff() {
+            return Ok(Self::Preconditioned);
+        }
+        let steps = LEAST_PROBE_STEPS.max(2 * evidence.steps);
+        let (mut estimator, rest) = remove_known_error(prepared, groups, steps)?;
+        // What is left may be a null vector, along which no solution is better than another.
+        if estimator == Self::Blind && singular::is_null_vector(prepared, &rest)? {
+            if task.may_transform() && singular::search(prepared)? > 0 {
+                estimator = remove_known_error(prepared, groups, steps)?.0;
+            }
+            if estimator == Self::Blind {
+                estimator =
+                    if is_inverse { Self::Preconditioned } else { gains_of_solution(prepared, groups, evidence)? };
+            }
+        }
+        Ok(estimator)
+    }
+
+    /// The errors that go with the residual `r`, whose equilibrated norms are `norms`. `margin` is for the cheap estimate.
+    pub fn errors(
+        &self,
+        prepared: &PreparedSolver,
+        groups: &Groups,
+        r: &Panel,
+        norms: Scalars,
+        margin: f64,
+    ) -> Result<PerGroup> {
+        Ok(match self {
+            Self::Gains(gains) => gains.iter().map(|&gain| norms * gain).collect(),
+            Self::Blind => vec![norms.map(|norm| if norm == 0.0 { 0.0 } else { f64::INFINITY }); groups.len()],
+            Self::Preconditioned => {
+                let factors = norms.map(normaliser);
+                let mut correction =
+                    prepared.precond.image(&prepared.system.gather(r, &factors, prepared.precision))?;
+                prepared.null.right.project_out(&mut correction);
+                let norms = groups.norms_of_unknowns(&prepared.system, &correction);
+                norms.into_iter().map(|norm| norm * (Scalars::splat(margin) / factors)).collect()
+            }
+        })
+    }
+}
+
+/// The squares of the factors that equilibrate the system's rows.
+fn squared_weights(prepared: &PreparedSolver) -> Vec<f64> {
+    parallel::tabulate(prepared.system.rows(), |i| prepared.system.weight(i).powi(2))
+}
+
+/// Solves for random loads with a factorisation (Kenney and Laub 1994).
+fn gains_of_inverse(prepared: &PreparedSolver, groups: &Groups) -> Result<Estimator> {
+    let (system, weights) = (&prepared.system, squared_weights(prepared));
+    let mut loads = system.random_loads(7, RANDOM_LOADS);
+    prepared.null.left.project_out(&mut loads);
+    let mut errors = prepared.precond.image(&loads)?;
+    prepared.null.right.project_out(&mut errors);
+    let norms = Space { global: false, weights: Some(&weights) }.norm(&loads);
+    Ok(Estimator::Gains(
+        groups.norms_of_unknowns(system, &errors).into_iter().map(|error| (error / norms).largest()).collect(),
+    ))
+}
+
+/// For a matrix with more null vectors than can be held: the gains that the solutions themselves show.
+fn gains_of_solution(prepared: &PreparedSolver, groups: &Groups, evidence: &Evidence) -> Result<Estimator> {
+    let (system, weights) = (&prepared.system, squared_weights(prepared));
+    let (mut x, values) = (Panel::scratch(system.rows(), evidence.x.width(), Precision::Double), evidence.x);
+    x.fill_rows(|i, row| {
+        values.read_row(system.ordering.order[i] as usize, row);
+        row.iter_mut().for_each(|x| *x /= system.ordering.column_units[system.ordering.field_of(i)]);
+    });
+    let norms = Space { global: false, weights: Some(&weights) }.norm(&system.image(&x)?);
+    Ok(Estimator::Gains((0..groups.len()).map(|group| (evidence.sizes[group] / norms).largest()).collect()))
+}
+
+/// Iterates on `K v = 0` from a random `v`, which is then its own error. Also returns what is left of it.
+fn remove_known_error(prepared: &PreparedSolver, groups: &Groups, steps: usize) -> Result<(Estimator, Panel<'static>)> {
+    let system = &prepared.system;
+    let inverse_squares = parallel::tabulate(system.rows(), |i| system.natural_size(i).powi(-2));
+    let (mut v, mut gains, mut left) = (system.noise(8, 1), vec![0.0f64; groups.len()], f64::INFINITY);
+    Purifier { prepared, most_steps: steps, least_gain: 0.999 }.run(&mut v, |v, residual| {
+        left = Space { global: false, weights: Some(&inverse_squares) }.norm(v)[0];
+        for (gain, error) in gains.iter_mut().zip(groups.norms_of_unknowns(system, v)) {
+            *gain = gain.max((error / residual)[0]);
+        }
+        // The error falls more slowly than the residual.
+        (left > REMOVED_ERROR).then(|| Scalars::splat(0.1 * REMOVED_ERROR / left))
+    })?;
+    Ok((if world::all(left <= REMOVED_ERROR) { Estimator::Gains(gains) } else { Estimator::Blind }, v))
+}

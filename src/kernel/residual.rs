@@ -1,0 +1,153 @@
+//! The residual `b − K x` together with its own rounding level, entry by entry (Oettli and Prager 1964).
+//!
+//! An entry is rounding if it is below a few ε times `|b| + |K| |x|` of its own row. No scaling of rows or columns
+//! changes that, and a penalty in one row does not raise the level of another.
+
+use std::ops::Range;
+
+use super::lanes::{Row, Vector};
+use super::simd::{LaneKernel, dispatch_lanes};
+use super::{MAX_WIDTH, Panel, Rows, Scalars};
+use crate::runtime::parallel;
+
+/// Rows per task.
+const GRAIN: usize = 1024;
+/// A sum of `n` terms is rounded about √n times by a fraction of ε. This many ε for each √n is three deviations.
+const ROUNDINGS_PER_ROOT: f64 = 0.25;
+
+/// How to compute and weigh a residual.
+pub struct Residual<'a> {
+    pub k: Rows<'a, f64>,
+    /// With a row for each column of `k`.
+    pub x: &'a Panel<'a>,
+    /// For the leading rows, about the sum of the sizes of the entries that `k` lacks.
+    pub hidden: &'a [f64],
+    /// The factor of each row in the weighted norms. A row without weight counts in the plain norms alone.
+    pub weights: &'a [f64],
+    /// The factor of each column in the plain norms, which keeps their squares in range.
+    pub units: &'a Scalars,
+    /// What the backward error adds to each weighted row's size, lest a row in which all is nearly zero decide it.
+    pub least_sizes: &'a Scalars,
+    /// In the columns where this is not zero, the entries that are rounding are set to zero.
+    pub cleared: &'a Scalars,
+}
+
+/// For each column, sums of squares over the rows.
+#[derive(Clone, Copy)]
+pub struct Squares {
+    /// Plain and weighted.
+    pub all: [Scalars; 2],
+    /// The same without the entries that are rounding.
+    pub beyond_rounding: [Scalars; 2],
+    /// Of the weighted rounding levels.
+    pub rounding: Scalars,
+    /// The largest entry over the size of its row, and no square.
+    pub backward_error: Scalars,
+}
+
+impl Squares {
+    const ZERO: Self = Self {
+        all: [Scalars::ZERO; 2],
+        beyond_rounding: [Scalars::ZERO; 2],
+        rounding: Scalars::ZERO,
+        backward_error: Scalars::ZERO,
+    };
+
+    fn plus(self, other: Self) -> Self {
+        Self {
+            all: [0, 1].map(|k| self.all[k] + other.all[k]),
+            beyond_rounding: [0, 1].map(|k| self.beyond_rounding[k] + other.beyond_rounding[k]),
+            rounding: self.rounding + other.rounding,
+            backward_error: self.backward_error.zip(other.backward_error, f64::max),
+        }
+    }
+}
+
+impl Residual<'_> {
+    /// Turns the right-hand side in `r` into the residual.
+    pub fn run(&self, r: &mut Panel) -> Squares {
+        let (rows, width) = (r.rows(), r.width());
+        assert!(width <= MAX_WIDTH && self.x.width() == width);
+        let size = rows.div_ceil(64).max(GRAIN);
+        let mut parts = vec![Squares::ZERO; rows.div_ceil(size)];
+        let tasks = r.values_mut::<f64>().chunks_mut(size * width).zip(&mut parts).enumerate();
+        parallel::drain(tasks, |(task, (r, squares))| {
+            let rows = task * size..task * size + r.len() / width;
+            for column in (0..width).step_by(16) {
+                let part = Part { job: self, rows: rows.clone(), column, r, squares };
+                match width {
+                    1 => dispatch_lanes::<f64, 1, _>(OfWidth::<1>(part)),
+                    2 => dispatch_lanes::<f64, 2, _>(OfWidth::<2>(part)),
+                    4 => dispatch_lanes::<f64, 4, _>(OfWidth::<4>(part)),
+                    8 => dispatch_lanes::<f64, 8, _>(OfWidth::<8>(part)),
+                    _ => dispatch_lanes::<f64, 16, _>(OfWidth::<16>(part)),
+                }
+            }
+        });
+        parts.into_iter().fold(Squares::ZERO, Squares::plus)
+    }
+}
+
+/// Some rows, and the columns from `column` on.
+struct Part<'a> {
+    job: &'a Residual<'a>,
+    rows: Range<usize>,
+    column: usize,
+    r: &'a mut [f64],
+    squares: &'a mut Squares,
+}
+
+/// `W` columns of a [`Part`].
+struct OfWidth<'a, const W: usize>(Part<'a>);
+
+impl<const W: usize> LaneKernel<f64> for OfWidth<'_, W> {
+    #[inline(always)]
+    fn run<V: Vector<f64>>(self) {
+        let Part { job, rows, column, r, squares } = self.0;
+        let (k, width) = (job.k, if W < 16 { W } else { job.x.width() });
+        let (x, strips) = (job.x.values::<f64>().as_chunks::<W>().0, width / W);
+        let x = x.get(column / W..).unwrap_or_default();
+        let strip = |all: &Scalars| -> [f64; W] { std::array::from_fn(|c| all[column + c]) };
+        let (units, least_sizes, cleared) = (strip(job.units), strip(job.least_sizes), strip(job.cleared));
+        let [mut plain, mut weighted, mut plain_beyond, mut weighted_beyond, mut rounding, mut backward] =
+            [[0.0; W]; 6];
+        for (i, r) in rows.zip(r.as_chunks_mut::<W>().0.iter_mut().skip(column / W).step_by(strips)) {
+            let entries = k.starts[i]..k.ends[i];
+            let (mut sum, mut size) = (Row::<f64, V, W>::splat(0.0), Row::<f64, V, W>::load(r).magnitudes());
+            for (&j, &value) in k.idx[entries.clone()].iter().zip(&k.val[entries.clone()]) {
+                let mut term = Row::<f64, V, W>::load(&x[j as usize * strips]);
+                term.scale(value);
+                sum.add(&term);
+                size.add(&term.magnitudes());
+            }
+            if let Some(&hidden) = job.hidden.get(i) {
+                size.add_product(&Row::splat(hidden), &Row::load(&x[i * strips]).magnitudes());
+            }
+            let [mut sums, mut sizes] = [[0.0; W]; 2];
+            sum.store(&mut sums);
+            size.store(&mut sizes);
+
+            let (weight, share) =
+                (job.weights[i], f64::EPSILON * (1.0 + ROUNDINGS_PER_ROOT * (entries.len() as f64).sqrt()));
+            for c in 0..W {
+                let (entry, level) = (r[c] - sums[c], share * sizes[c]);
+                // A NaN or an infinity is not rounding.
+                let beyond = if entry.abs() <= level && level < f64::INFINITY { 0.0 } else { entry };
+                r[c] = if cleared[c] == 0.0 { entry } else { beyond };
+                plain[c] += (entry * units[c]).powi(2);
+                weighted[c] += (entry * weight).powi(2);
+                plain_beyond[c] += (beyond * units[c]).powi(2);
+                weighted_beyond[c] += (beyond * weight).powi(2);
+                rounding[c] += (level * weight).powi(2);
+                let ratio = entry.abs() * weight / (sizes[c] * weight + least_sizes[c]);
+                backward[c] = if ratio > backward[c] { ratio } else { backward[c] };
+            }
+        }
+        let Squares { all: [a, b], beyond_rounding: [c, d], rounding: e, backward_error: f } = squares;
+        for (all, part) in
+            [a, b, c, d, e, f].into_iter().zip([plain, weighted, plain_beyond, weighted_beyond, rounding, backward])
+        {
+            all.0[column..column + W].copy_from_slice(&part);
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Scales rows and columns by a matching of largest product (Olschowka and Neumaier 1996; Duff and Koster 2001).
+//!
+//! Afterwards no entry is much above one, and the matched entries, one in each row and column, are about one. That
+//! holds whatever the units were. Bringing each row's largest entry to one would not do: it is content with a `B` of
+//! size one beside an `A` of size 1e-16.
+//!
+//! The work is done on the entries' binary exponents. So the factors are powers of two and round nothing, and the many
+//! ties keep the searches short.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::{Csr, NONE};
+use crate::kernel::exponent;
+use crate::runtime::{memory, parallel};
+
+/// The exponent of a zero, and the shift of a column that has none yet. Sums of a few stay within an `i32`.
+const ABSENT: i32 = -1 << 24;
+/// A matched entry may lie so many powers of two below one. Insisting on the very best matching would have the searches
+/// cross the whole mesh for a factor of two.
+const SLACK: i32 = 2;
+/// The searches stop once they have read so many entries for each that there is, and so many more. Meshes need less
+/// than two. The scaling is then still valid, but some rows stay unmatched.
+const SEARCH_PASSES: usize = 40;
+const FREE_SEARCH: usize = 20_000_000;
+
+/// `rows[i] · aᵢⱼ · columns[j]` is the scaled matrix.
+pub struct Scaling {
+    pub rows: Vec<f64>,
+    pub columns: Vec<f64>,
+}
+
+/// A matching, and shifts for which `exponent(aᵢⱼ) + row_shift[i] + column_shift[j] ≤ 0`, and within [`SLACK`] of 0 if matched.
+pub struct Matching {
+    /// [`NONE`] for a row that is not matched.
+    pub column_of_row: Vec<u32>,
+    row_of_column: Vec<u32>,
+    row_shift: Vec<i32>,
+    column_shift: Vec<i32>,
+}
+
+#[inline]
+fn level(value: f64) -> i32 {
+    if value == 0.0 { ABSENT } else { exponent(value) }
+}
+
+fn power_of_two(shift: i32) -> f64 {
+    f64::from_bits(((shift.clamp(-1022, 1023) + 1023) as u64) << 52)
+}
+
+/// The shift that brings the largest of these levels to zero, if one of them is present.
+#[inline]
+fn opposite_of_largest(levels: impl Iterator<Item = i32>) -> Option<i32> {
+    let largest = levels.fold(ABSENT, i32::max);
+    (largest > ABSENT / 2).then_some(-largest)
+}
+
+/// Column shifts that are right for a definite matrix, and nearly right for a saddle point matrix.
+///
+/// Any would do, but the searches move them no further than they must.
+fn first_shifts(a: &Csr) -> Vec<i32> {
+    let diagonal = parallel::tabulate(a.rows(), |i| level(a.get(i, i)));
+    let by_diagonal = parallel::tabulate(a.rows(), |i| if diagonal[i] == ABSENT { ABSENT } else { -diagonal[i] >> 1 });
+    // An unknown whose diagonal is small beside its couplings gives way to the neighbours with a larger one.
+    let yielding = parallel::tabulate(a.rows(), |i| {
+        let larger = |j: usize| if diagonal[j] >= diagonal[i] { by_diagonal[j] } else { ABSENT };
+        opposite_of_largest(a.row(i).map(|(j, value)| level(value) + larger(j))).unwrap_or(ABSENT)
+    });
+    parallel::tabulate(a.rows(), |i| {
+        if yielding[i] != ABSENT {
+            return yielding[i];
+        }
+        let by_neighbours = opposite_of_largest(a.row(i).map(|(j, value)| level(value) + yielding[j]));
+        by_neighbours.unwrap_or_else(|| opposite_of_largest(a.row(i).map(|(_, value)| level(value))).unwrap_or(0) / 2)
+    })
+}
+
+impl Matching {
+    pub fn of(a: &Csr) -> Self {
+        let (n, column_shift) = (a.rows(), first_shifts(a));
+        let row_shift = parallel::tabulate(n, |i| {
+            opposite_of_largest(a.row(i).map(|(j, value)| level(value) + column_shift[j])).unwrap_or(column_shift[i])
+        });
+        let is_tight = |i: usize| level(a.get(i, i)) + row_shift[i] + column_shift[i] >= -SLACK;
+        let column_of_row = parallel::tabulate(n, |i| if is_tight(i) { i as u32 } else { NONE });
+        let mut matching =
+            Self { row_of_column: memory::copied(&column_of_row), column_of_row, row_shift, column_shift };
+        matching.pair_with_neighbours(a);
+        let mut search = Search::new(n);
+        for i in 0..n {
+            if matching.column_of_row[i] == NONE && search.entries_read < SEARCH_PASSES * a.nnz() + FREE_SEARCH {
+                search.augment(a, &mut matching, i);
+            }
+        }
+        if matching.row_of_column.contains(&NONE) {
+            matching.lift_unmatched_columns(a);
+        }
+        matching
+    }
+
+    /// Lets each unmatched row exchange columns with a neighbour that has its own. The searches would find a match as
+    /// near, but would leave the row's own column free, and the last of them would have to cross the mesh to reach one.
+    fn pair_with_neighbours(&mut self, a: &Csr) {
+        for i in 0..a.rows() {
+            if self.column_of_row[i] != NONE {
+                continue;
+            }
+            let is_large =
+                |i: usize, j: usize, value: f64| level(value) + self.row_shift[i] + self.column_shift[j] >= -SLACK;
+            let fits = |&(j, value): &(usize, f64)| {
+                self.column_of_row[j] == j as u32 && is_large(i, j, value) && is_large(j, i, a.get(j, i))
+            };
+            if let Some((j, _)) = a.row(i).find(fits) {
+                (self.column_of_row[i], self.row_of_column[j]) = (j as u32, i as u32);
+                (self.column_of_row[j], self.row_of_column[i]) = (i as u32, j as u32);
+            }
+        }
+    }
+
+    /// Gives each unmatched column a largest entry of one.
+    fn lift_unmatched_columns(&mut self, a: &Csr) {
+        let mut largest = memory::filled(a.rows(), ABSENT);
+        for i in 0..a.rows() {
+            for (j, value) in a.row(i).filter(|entry| self.row_of_column[entry.0] == NONE) {
+                largest[j] = largest[j].max(level(value) + self.row_shift[i]);
+            }
+        }
+        for j in (0..a.rows()).filter(|&j| largest[j] > ABSENT / 2) {
+            self.column_shift[j] = -largest[j];
+        }
+    }
+
+    /// The same factors for rows and columns if the matrix is then symmetric within `tolerance`, and whether it is.
+    pub fn scaling(&self, a: &Csr, tolerance: f64) -> (Scaling, bool) {
+        // The geometric means of the two factors serve a symmetric matrix as well (Duff and Pralet 2005).
+        let means = parallel::tabulate(a.rows(), |i| power_of_two((self.row_shift[i] + self.column_shift[i]) >> 1));
+        if a.asymmetry(|i| means[i]) <= tolerance {
+            return (Scaling { rows: memory::copied(&means), columns: means }, true);
+        }
+        let factors = |shifts: &[i32]| parallel::tabulate(shifts.len(), |i| power_of_two(shifts[i]));
+        (Scaling { rows: factors(&self.row_shift), columns: factors(&self.column_shift) }, false)
+    }
+
+    /// For each column its row, with the unmatched ones paired off in order.
+    pub fn completed(&self) -> Vec<u32> {
+        let mut free_rows = (0..self.column_of_row.len() as u32).filter(|&i| self.column_of_row[i as usize] == NONE);
+        let row = |&row: &u32| if row == NONE { free_rows.next().expect("as many rows as columns") } else { row };
+        memory::collect(self.row_of_column.iter().map(row))
+    }
+}
+
+/// Dijkstra's search for the shortest path from a row to an unmatched column, along which the matching is then flipped.
+struct Search {
+    /// For each column, its distance from the row: [`Self::UNSEEN`] between searches.
+    distance: Vec<i32>,
+    /// The row from which each column was reached.
+    source: Vec<u32>,
+    seen: Vec<u32>,
+    /// Columns by their distance and then by their place in `seen`, so that ties are taken breadth first.
+    queue: BinaryHeap<Reverse<(i32, u32)>>,
+    entries_read: usize,
+}
+
+impl Search {
+    const UNSEEN: i32 = i32::MAX;
+    /// The distance of a column that a failed search has reached. No path to an unmatched column leads through it.
+    const DEAD_END: i32 = -1;
+
+    fn new(n: usize) -> Self {
+        let (distance, source) = (memory::filled(n, Self::UNSEEN), memory::zeros(n));
+        Self { distance, source, seen: Vec::new(), queue: BinaryHeap::new(), entries_read: 0 }
+    }
+
+    fn augment(&mut self, a: &Csr, matching: &mut Matching, start: usize) {
+        let end = self.nearest_unmatched_column(a, matching, start);
+        if let Some(end) = end {
+            let length = self.distance[end];
+            matching.row_shift[start] += length;
+            for &j in &self.seen {
+                let gain = length - std::mem::replace(&mut self.distance[j as usize], length);
+                if gain > 0 {
+                    matching.column_shift[j as usize] -= gain;
+                    matching.row_shift[matching.row_of_column[j as usize] as usize] += gain;
+                }
+            }
+            let mut column = end as u32;
+            while column != NONE {
+                let row = self.source[column as usize];
+                matching.row_of_column[column as usize] = row;
+                column = std::mem::replace(&mut matching.column_of_row[row as usize], column);
+            }
+        }
+        for j in self.seen.drain(..) {
+            self.distance[j as usize] = if end.is_some() { Self::UNSEEN } else { Self::DEAD_END };
+        }
+        self.queue.clear();
+    }
+
+    fn nearest_unmatched_column(&mut self, a: &Csr, matching: &Matching, start: usize) -> Option<usize> {
+        let (mut row, mut reach) = (start, 0);
+        let (mut nearest, mut bound) = (None, Self::UNSEEN);
+        loop {
+            self.entries_read += a.columns(row).len();
+            for (j, value) in a.row(row).filter(|entry| entry.1 != 0.0) {
+                let shortfall = -(exponent(value) + matching.row_shift[row] + matching.column_shift[j]);
+                let distance = reach + (shortfall - SLACK).max(0);
+                if distance >= bound || distance >= self.distance[j] {
+                    continue;
+                }
+                (self.distance[j], self.source[j]) = (distance, row as u32);
+                if matching.row_of_column[j] == NONE {
+                    (nearest, bound) = (Some(j), distance);
+                } else {
+                    memory::enqueue(&mut self.queue, Reverse((distance, self.seen.len() as u32)));
+                }
+                memory::push(&mut self.seen, j as u32);
+            }
+            loop {
+                let Some(Reverse((distance, place))) = self.queue.pop().filter(|next| next.0.0 < bound) else {
+                    return nearest;
+                };
+                let j = self.seen[place as usize] as usize;
+                if distance == self.distance[j] {
+                    (row, reach) = (matching.row_of_column[j] as usize, distance);
+                    break;
+                }
+            }
+        }
+    }
+}
