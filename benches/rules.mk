@@ -1,4 +1,4 @@
-# make bench                               race PETSc and MKL PARDISO, then PETSc on two MPI ranks; installs them
+# make bench                               race MKL PARDISO and PETSc, then PETSc on two MPI ranks; installs them
 # make bench BENCH="all --best-of 3"       every table; BENCH=--help lists the choices
 # make bench BENCH="--chart docs/race.svg" redraw the chart
 
@@ -19,7 +19,7 @@ build/bench/ready: benches/race/requirements.txt benches/race/petsc_peer.c
 
 bench: cargo build/bench/ready
 	@SADDLE_LIB="$(BUILT)/libsaddle.so" OPENBLAS_NUM_THREADS=1 build/bench/bin/python -B benches/race/race.py \
-		$(or $(BENCH),race single)
+		$(or $(BENCH),systems race single)
 	$(if $(BENCH),,@$(MAKE) --no-print-directory bench-mpi)
 
 include benches/mpi/rules.mk

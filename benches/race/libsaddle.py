@@ -11,8 +11,8 @@ from peers import Run
 from problems import Problem
 
 
-def saddle(name: str, problem: Problem, cores: int) -> Run:
-    """At the defaults. The time includes copying the matrix."""
+def saddle(name: str, problem: Problem, cores: int, options: str = "") -> Run:
+    """At the defaults, but for `options`. The time includes copying the matrix."""
     library = c.CDLL(str(Path(os.environ.get("SADDLE_LIB", "target/release/libsaddle.so")).resolve()))
     library.saddle_last_error.restype = c.c_char_p
     library.saddle_solver_iterations.restype = c.c_int64
@@ -35,7 +35,7 @@ def saddle(name: str, problem: Problem, cores: int) -> Run:
         schur = matrix(problem.schur)
         call("matrix_attach", k, b"schur", schur)
         library.saddle_matrix_free(schur)
-    call("solver_create", k, f"rtol=1e-8 threads={cores}".encode(), c.byref(solver))
+    call("solver_create", k, f"rtol=1e-8 threads={cores} {options}".encode(), c.byref(solver))
     call("solver_setup", solver, nrhs)
     ready = time.perf_counter()
     call("solver_solve", solver, nrhs, problem.rhs, rows, x, rows)

@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 import chart
+import field
 import peers
 from problems import PROBLEMS
 from timing import Case, ours, theirs
@@ -54,6 +55,29 @@ def single(args: argparse.Namespace) -> None:
     against_peers(args, 1, "1 column, 1 core")
 
 
+def in_the_field(args: argparse.Namespace, title: str, nrhs: int, options: str) -> None:
+    table(title, "Unknowns", "libsaddle", "Steps", "MB", "PARDISO", "MB", "Ratio")
+    ratios = []
+    for name in args.systems or field.all_names():
+        us, them = field.race(name, args.scale, args.seed, nrhs, options)
+        ratios.append(them.seconds / us.seconds)
+        ours = f"{us.seconds:.2f} s", us.steps, f"{us.megabytes:.0f}"
+        row(name, f"{us.rows:,}", *ours, f"{them.seconds:.2f} s", f"{them.megabytes:.0f}", f"{ratios[-1]:.1f}x")
+    row("Geometric mean", *[""] * 6, f"{geometric_mean(ratios):.1f}x")
+
+
+def systems(args: argparse.Namespace) -> None:
+    in_the_field(args, "Systems from finite-element codes: 8 columns, 2 cores", 8, "")
+
+
+def systems_single(args: argparse.Namespace) -> None:
+    in_the_field(args, "Systems from finite-element codes: 1 column, 2 cores", 1, "")
+
+
+def systems_direct(args: argparse.Namespace) -> None:
+    in_the_field(args, "Systems from finite-element codes: precond=direct, 8 columns, 2 cores", 8, "precond=direct")
+
+
 def growth(args: argparse.Namespace) -> None:
     table("Ten times the unknowns", *["Unknowns", "Time", "Steps"] * 2, "Time per unknown")
     for case in (case for case in cases(args) if case.name in GROWTH):
@@ -89,10 +113,12 @@ def avx2(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    runs = {run.__name__: run for run in (race, single, growth, columns, interleaved, avx2)}
+    tables = systems, systems_single, systems_direct, race, single, growth, columns, interleaved, avx2
+    runs = {run.__name__: run for run in tables}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", nargs="*", choices=[*runs, "all"], default="race")
     parser.add_argument("--problems", nargs="+", choices=list(PROBLEMS), default=list(PROBLEMS))
+    parser.add_argument("--systems", nargs="+", help="some of those in discretisations.py")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the cells along an edge")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--best-of", type=int, default=1, metavar="N", help="libsaddle's fastest of N runs")

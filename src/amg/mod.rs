@@ -10,8 +10,7 @@ mod splitting;
 
 use self::hierarchy::Hierarchy;
 pub use self::params::{AmgParams, AmgSummary, Coarsening, PrecisionRule};
-use self::smoother::Smoother;
-pub use self::smoother::SmootherKind;
+pub use self::smoother::{Smoother, SmootherKind, presmooth, smoother_for};
 use crate::error::Result;
 use crate::kernel::{Operator, Panel, Precision, in_precision};
 use crate::runtime::world;
@@ -48,13 +47,7 @@ impl Multigrid {
         let (mut rows, mut smoothers, mut entries, mut revisits) = (Vec::new(), Vec::new(), 0, 0);
         let mut levels: Vec<CycleLevel> = Vec::new();
         for level in matrices {
-            let (kind, smoother) = match params.smoother {
-                Some(kind) => (kind, kind.build(&level.a, precision)?),
-                None if block.is_symmetric() => {
-                    (SmootherKind::GaussSeidel, smoother::cheapest(&level.a, thin, precision))
-                }
-                None => smoother::first_that_converges(&level.a, thin, precision)?,
-            };
+            let (kind, smoother) = smoother_for(&level.a, block.is_symmetric(), params.smoother, thin, precision)?;
             if !smoothers.contains(&kind) {
                 smoothers.push(kind);
             }
@@ -90,12 +83,7 @@ impl Multigrid {
         let Some(CycleLevel { smoother, restrict, prolong, again }) = self.levels.get(depth) else {
             return self.coarsest.as_ref().map_or(Ok(()), |inverse| inverse.apply(b, x));
         };
-        let mut r = smoother.start(b, x)?;
-        for _ in 1..self.sweeps {
-            let mut correction = x.like();
-            r = smoother.start(&r, &mut correction)?;
-            x.add_scaled(1.0, &correction);
-        }
+        let r = presmooth(&**smoother, self.sweeps, b, x)?;
         if depth + 1 < self.levels.len() || self.coarsest.is_some() {
             let coarse_b = restrict.times(&r);
             drop(r);

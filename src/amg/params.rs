@@ -42,7 +42,7 @@ pub enum PrecisionRule {
 }
 
 impl PrecisionRule {
-    pub(super) fn given(self, found_condition: f64, found_contrast: f64) -> Precision {
+    pub fn given(self, found_condition: f64, found_contrast: f64) -> Precision {
         match self {
             Self::Fixed(precision) => precision,
             Self::SingleBelow { condition, contrast } if found_condition < condition && found_contrast < contrast => {

@@ -51,6 +51,32 @@ impl SmootherKind {
     }
 }
 
+/// The smoother that was `asked` for, or else the cheapest that converges. With `thin` it may drop negligible entries.
+pub fn smoother_for(
+    a: &Csr,
+    symmetric: bool,
+    asked: Option<SmootherKind>,
+    thin: bool,
+    precision: Precision,
+) -> Result<(SmootherKind, Box<dyn Smoother>)> {
+    match asked {
+        Some(kind) => Ok((kind, kind.build(a, precision)?)),
+        None if symmetric => Ok((SmootherKind::GaussSeidel, cheapest(a, thin, precision))),
+        None => first_that_converges(a, thin, precision),
+    }
+}
+
+/// So many sweeps from a zero start. Returns the residual.
+pub fn presmooth(smoother: &dyn Smoother, sweeps: usize, b: &Panel, x: &mut Panel) -> Result<Panel<'static>> {
+    let mut r = smoother.start(b, x)?;
+    for _ in 1..sweeps {
+        let mut correction = x.like();
+        r = smoother.start(&r, &mut correction)?;
+        x.add_scaled(1.0, &correction);
+    }
+    Ok(r)
+}
+
 /// What becomes of the diagonal in Gauss-Seidel.
 #[derive(Clone, Copy, PartialEq)]
 enum Diagonal {
@@ -69,7 +95,7 @@ fn gauss_seidel(a: &Csr, diagonal: Diagonal, precision: Precision) -> Box<dyn Sm
 
 /// Gauss-Seidel, if `thin` without the negligible entries, which are more than half of a Galerkin product. The coarse
 /// matrices keep them, and row sums are kept, so errors that are locally constant do not notice.
-pub fn cheapest(a: &Csr, thin: bool, precision: Precision) -> Box<dyn Smoother> {
+fn cheapest(a: &Csr, thin: bool, precision: Precision) -> Box<dyn Smoother> {
     gauss_seidel(a, Diagonal::Lumping(if thin { THINNING } else { 0.0 }), precision)
 }
 
@@ -88,7 +114,7 @@ fn negligible_sizes(a: &Csr, diagonal: &[f64], share: f64) -> Option<Vec<f64>> {
 }
 
 /// The first smoother that shrinks a random error step after step, or else the sturdiest.
-pub fn first_that_converges(a: &Csr, thin: bool, precision: Precision) -> Result<(SmootherKind, Box<dyn Smoother>)> {
+fn first_that_converges(a: &Csr, thin: bool, precision: Precision) -> Result<(SmootherKind, Box<dyn Smoother>)> {
     let (sizes, first) = (a.absolute_diagonal(), a.first_id());
     let natural = |i: usize| if sizes[i] > 0.0 { sizes[i].sqrt().recip() } else { 0.0 };
     let space = Space { global: false, weights: Some(&sizes) };

@@ -1,14 +1,12 @@
 //! The choices within a preconditioner, from the traits of its blocks.
 
 use crate::amg::{AmgParams, Coarsening, PrecisionRule};
-use crate::detect::BlockTraits;
+use crate::detect::{BlockTraits, MASS_LIKE_ROW_SUM};
 use crate::kernel::Precision;
 use crate::krylov::Method;
 use crate::options::{BasicSolver, BlockRecipe, BlockSolver, Schur, Tuning};
 use crate::precond::{BuildContext, Choices, FittedTerms, Purpose};
 
-/// A block with row sums above this share of its diagonal is like a mass matrix, and needs no multigrid.
-const MASS_LIKE_ROW_SUM: f64 = 0.3;
 /// Below so many rows a factorisation is cheaper than multigrid.
 const LEAST_MULTIGRID_ROWS: usize = 1000;
 /// The tolerance of a method that stands in for a factorisation. Short recurrences and projections need a fixed operator.

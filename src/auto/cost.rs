@@ -1,54 +1,86 @@
-//! Whether to factor the matrix or to iterate.
+//! Whether to factor the matrix or to iterate: one model of both, used before a solve and again during it.
+//!
+//! It counts work and reads no clock, so a run repeats exactly. The unit is a nanosecond on two cores of the machine in
+//! `docs/performance.md`, to whose runs of `make bench` the constants are fitted.
 
+use super::blocks::SINGLE_FACTOR_FLOPS;
 use super::situation::{Candidate, Situation};
-use crate::kernel::Precision;
+use crate::detect::Traits;
+use crate::direct::Cost;
+use crate::kernel::{Panel, Precision};
 use crate::options::{Family, Recipe};
 
 /// A matrix with fewer entries is factored in less time than multigrid takes to set up.
 const SMALL_ENTRIES: usize = 150_000;
-/// Operations that a factorisation may take while iterative recipes are left: some seconds on one core.
-pub const FACTOR_FLOP_LIMIT: f64 = 3e11;
+/// The columns that share a pass over a matrix.
+const BATCH: usize = 16;
 
-/// Seconds on one core, fitted to the model problems of `make bench`.
-const MULTIGRID_SETUP_PER_ENTRY: f64 = 4e-8;
-const ITERATION_PER_ENTRY_AND_BATCH: f64 = 3e-7;
-const ANALYSIS_PER_ENTRY: f64 = 1e-7;
-const STORING_PER_FACTOR_ENTRY: f64 = 1e-8;
-const SOLVE_PER_FACTOR_ENTRY_AND_BATCH: f64 = 5e-9;
-const CHECK_PER_ENTRY_AND_BATCH: f64 = 2e-8;
-const FLOPS_PER_SECOND: f64 = 2.5e10;
-/// One column costs this share of a batch of 16.
-const LEAST_BATCH: f64 = 0.3;
+/// Scaling, ordering and the small fronts.
+const ANALYSIS_PER_NONZERO: f64 = 75.0;
+const ANALYSIS_PER_ROW: f64 = 2000.0;
+const PER_SINGLE_FLOP: f64 = 0.016;
+const PER_DOUBLE_FLOP: f64 = 0.03;
+const PER_FACTOR_ENTRY: f64 = 7.0;
+/// A solve with the factors, for each of their entries. Those in single precision need about three, at half the cost.
+const SOLVE_PER_BATCH: f64 = 3.0;
+const SOLVE_PER_COLUMN: f64 = 0.4;
 
-/// A factorisation, if it should be tried before any iteration.
-pub fn factorisation_first(situation: &Situation) -> Option<Candidate> {
-    let (traits, asked) = (situation.traits, &situation.asked.precond);
-    // Options for the blocks show that the caller wants a block preconditioner.
-    let wants_blocks =
-        asked.a.solver.is_some() || asked.s.solver.is_some() || asked.schur.is_some() || asked.shape.is_some();
-    let direct = |reason| Candidate::new(Recipe::of(Family::Direct), reason);
-    if !situation.can_factor() || wants_blocks {
-        None
-    } else if traits.entries < SMALL_ENTRIES {
-        Some(direct("the system is small"))
-    } else if !traits.passes_diagonal_test {
-        Some(direct("the (1,1) block is not definite"))
-    } else if traits.field_sizes[2] > 0 {
-        Some(direct("there are three fields").up_to(FACTOR_FLOP_LIMIT))
-    } else {
-        factorisation_is_faster(situation).then(|| direct("a factorisation is estimated to be faster"))
-    }
+const SETUP_PER_NONZERO: f64 = 55.0;
+const SETUP_PER_ROW: f64 = 1500.0;
+const STEP_PER_BYTE_AND_BATCH: f64 = 0.06;
+/// The matrix in double precision, and a multigrid hierarchy in single.
+const USUAL_BYTES_PER_NONZERO: usize = 24;
+const STEP_PER_NONZERO_AND_COLUMN: f64 = 0.18;
+const STEP_PER_ROW_AND_COLUMN: f64 = 8.0;
+
+/// The batches that so many columns make, and the columns with their padding.
+fn batches_and_columns(nrhs: usize) -> (f64, f64) {
+    let batches = nrhs.max(1).div_ceil(BATCH);
+    (batches as f64, (batches * Panel::width_for(nrhs.clamp(1, BATCH))) as f64)
 }
 
-fn factorisation_is_faster(situation: &Situation) -> bool {
-    let (entries, batches) = (situation.traits.entries as f64, situation.nrhs as f64 / 16.0);
-    if situation.traits.entries > 4 * SMALL_ENTRIES && batches < 4.0 {
-        return false;
-    }
-    let iteration = entries * (MULTIGRID_SETUP_PER_ENTRY + ITERATION_PER_ENTRY_AND_BATCH * batches.max(LEAST_BATCH));
-    let cost = (situation.factor_cost)();
-    let per_factor_entry = STORING_PER_FACTOR_ENTRY + SOLVE_PER_FACTOR_ENTRY_AND_BATCH * batches.ceil();
-    let solves = cost.entries * per_factor_entry + entries * CHECK_PER_ENTRY_AND_BATCH * batches;
-    let factorisation = ANALYSIS_PER_ENTRY * entries + cost.flops / FLOPS_PER_SECOND + solves;
-    factorisation < iteration && cost.bytes(situation.traits.symmetric, Precision::Double) < situation.max_bytes / 2
+/// One step on all the columns. `bytes` are those of the blocks and the preconditioner, once they are built.
+fn step(traits: &Traits, nrhs: usize, bytes: Option<usize>) -> f64 {
+    let (batches, columns) = batches_and_columns(nrhs);
+    let bytes = bytes.unwrap_or(USUAL_BYTES_PER_NONZERO * traits.nonzeros);
+    // A matrix that serves several components is read once, but multiplies them all.
+    let nonzeros = traits.nonzeros.max(bytes / USUAL_BYTES_PER_NONZERO);
+    let per_column = STEP_PER_NONZERO_AND_COLUMN * nonzeros as f64 + STEP_PER_ROW_AND_COLUMN * traits.rows() as f64;
+    STEP_PER_BYTE_AND_BATCH * bytes as f64 * batches + per_column * columns
+}
+
+fn likely_precision(cost: &Cost) -> Precision {
+    if cost.flops_per_entry() >= SINGLE_FACTOR_FLOPS { Precision::Single } else { Precision::Double }
+}
+
+/// The steps of an iteration that take as long as factoring the matrix and solving for all the columns.
+pub fn factorisation_in_steps(traits: &Traits, cost: &Cost, nrhs: usize, bytes: Option<usize>) -> f64 {
+    let (batches, columns) = batches_and_columns(nrhs);
+    let per_flop = if likely_precision(cost) == Precision::Single { PER_SINGLE_FLOP } else { PER_DOUBLE_FLOP };
+    let per_entry = PER_FACTOR_ENTRY + SOLVE_PER_BATCH * batches + SOLVE_PER_COLUMN * columns;
+    let numbers = (cost.flops * per_flop + cost.entries * per_entry) * if traits.symmetric { 1.0 } else { 2.0 };
+    let analysis = ANALYSIS_PER_NONZERO * traits.nonzeros as f64 + ANALYSIS_PER_ROW * traits.rows() as f64;
+    (analysis + numbers) / step(traits, nrhs, bytes)
+}
+
+/// A factorisation, if it should be tried before an iteration that is expected to take so many steps.
+pub fn factorisation_first(situation: &Situation, expected_steps: f64) -> Option<Candidate> {
+    let traits = situation.traits;
+    let reason = if !situation.can_factor() || situation.asked.precond.names_blocks() {
+        None
+    } else if traits.entries < SMALL_ENTRIES {
+        Some("the system is small")
+    } else if !traits.passes_diagonal_test {
+        Some("the (1,1) block is not definite")
+    } else {
+        factorisation_is_faster(situation, expected_steps).then_some("a factorisation is estimated to be faster")
+    };
+    reason.map(|reason| Candidate::new(Recipe::of(Family::Direct), reason))
+}
+
+fn factorisation_is_faster(situation: &Situation, expected_steps: f64) -> bool {
+    let (traits, nrhs, cost) = (situation.traits, situation.nrhs, (situation.factor_cost)());
+    let setup = SETUP_PER_NONZERO * traits.nonzeros as f64 + SETUP_PER_ROW * traits.rows() as f64;
+    let fits = cost.bytes(traits.symmetric, likely_precision(&cost)) < situation.max_bytes / 2;
+    fits && factorisation_in_steps(traits, &cost, nrhs, None) < expected_steps + setup / step(traits, nrhs, None)
 }

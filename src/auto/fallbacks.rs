@@ -1,6 +1,5 @@
 //! What is tried when the first choices fail, cheapest first.
 
-use super::cost::FACTOR_FLOP_LIMIT;
 use super::situation::{Candidate, Situation};
 use crate::amg::SmootherKind;
 use crate::detect::Storage;
@@ -13,6 +12,21 @@ use crate::options::{BlockRecipe, BlockSolver, Family, NestedRecipe, Recipe, Sch
 const CONVECTIVE_SKEWNESS: f64 = 0.2;
 /// Without a factorisation, a full Krylov basis is the surest way up to so many rows.
 const LONGEST_BASIS: usize = 1500;
+
+/// A factorisation goes before the next iteration if it costs no more steps than that is likely to: at first those of a
+/// second try, then those of inner iterations, and then those of an incomplete factorisation with much fill.
+const CHEAP_STEPS: f64 = 500.0;
+const MODERATE_STEPS: f64 = 2000.0;
+const DEAR_STEPS: f64 = 30_000.0;
+
+/// What follows the first iteration.
+pub fn cheap_factorisation(situation: &Situation) -> Option<Candidate> {
+    situation.can_factor().then(|| factorisation().up_to(CHEAP_STEPS))
+}
+
+fn factorisation() -> Candidate {
+    Candidate::new(Recipe::of(Family::Direct), "a factorisation is affordable")
+}
 
 fn in_double(recipe: Recipe, restart: usize) -> Recipe {
     Recipe { precision: Some(Precision::Double), restart: Some(restart), ..recipe }
@@ -44,19 +58,18 @@ pub fn after_first_choices(situation: &Situation) -> Vec<Candidate> {
     commutator.precond.schur = Some(Schur::Lsc);
     let mut strict = Recipe::of(Family::Direct);
     strict.precond.whole.pivoting = Some(Pivoting::Always);
-    let direct = Candidate::new(Recipe::of(Family::Direct), "a factorisation is affordable");
+    let direct = factorisation();
 
     let mut list = Vec::new();
     let mut add_if = |applies: bool, candidate: Candidate| list.extend(applies.then_some(candidate));
-    add_if(situation.can_factor(), direct.clone().up_to(FACTOR_FLOP_LIMIT / 10.0));
     add_if(true, Candidate::new(robust.clone(), "a longer basis and a stronger smoother"));
-    add_if(situation.can_factor(), direct.clone().up_to(FACTOR_FLOP_LIMIT));
+    add_if(situation.can_factor(), direct.clone().up_to(MODERATE_STEPS));
     add_if(any_precond, if convective { incomplete(1e-2) } else { inner_iterations(situation) });
     add_if(traits.constraints > 0, Candidate::new(commutator, "the least-squares commutator"));
-    add_if(situation.can_factor(), direct.clone().up_to(100.0 * FACTOR_FLOP_LIMIT));
+    add_if(situation.can_factor(), direct.clone().up_to(DEAR_STEPS));
     add_if(any_precond, incomplete(if convective { 2e-3 } else { 1e-3 }));
     add_if(situation.can_factor(), direct);
-    add_if(situation.can_factor(), Candidate::new(strict, "strict pivoting").up_to(FACTOR_FLOP_LIMIT));
+    add_if(situation.can_factor(), Candidate::new(strict, "strict pivoting").up_to(MODERATE_STEPS));
     // The last candidate is never given up, so it is the one most likely to get there in the end.
     add_if(true, Candidate::new(in_double(robust, 500), "nothing else worked"));
     list

@@ -2,7 +2,7 @@
 
 use crate::kernel::Precision;
 use crate::krylov::Method;
-use crate::options::{Scale, Settings, Side, Stop};
+use crate::options::{Family, Scale, Settings, Side, Stop};
 use crate::precond::BuildCost;
 
 /// A shorter basis loses too much at each restart.
@@ -15,6 +15,11 @@ const FLEXIBLE_RESTART: usize = 30;
 /// With multigrid, all that we hold stays within this multiple of the caller's arrays. With the buffers that come and
 /// go, the peak is then about five times those arrays.
 const MEMORY_FACTOR: f64 = 4.4;
+/// Two levels take the place of a factorisation, which would need more, and lose more by a restart.
+const TWO_LEVEL_MEMORY_FACTOR: f64 = 6.0;
+const LEAST_TWO_LEVEL_RESTART: usize = 20;
+/// A cycle that leaves more of the residual is stalled by its restarts. Saving memory then costs too many steps.
+const STALLING_CYCLE: f64 = 0.25;
 /// So many bytes are never worth saving.
 const NEGLIGIBLE_BYTES: f64 = 32e6;
 
@@ -37,8 +42,13 @@ pub fn general_method(side: Side) -> Method {
 }
 
 /// The method to use once the preconditioner is built, given the restart length of the [`general_method`].
-pub fn method(side: Side, general_restart: usize) -> Method {
-    if general_restart < FLEXIBLE_RESTART { Method::Gmres } else { general_method(side) }
+pub fn method(family: Option<Family>, side: Side, general_restart: usize) -> Method {
+    // Coarse factors in single precision are not quite the same map from step to step.
+    if general_restart < FLEXIBLE_RESTART && family != Some(Family::TwoLevel) {
+        Method::Gmres
+    } else {
+        general_method(side)
+    }
 }
 
 /// The precision of the Krylov vectors. Restarts in double precision make up for a basis in single.
@@ -48,11 +58,18 @@ pub fn precision(method: Method, precond: &BuildCost, settings: &Settings) -> Pr
     if restarts && our_own_test { precond.working_precision() } else { Precision::Double }
 }
 
+/// A longer basis, if a cycle of `restart` steps has left this share of the residual and so needs one.
+pub fn longer_restart(restart: usize, left: f64) -> Option<usize> {
+    (restart < LONGEST_SINGLE_RESTART && left > STALLING_CYCLE).then_some(LONGEST_SINGLE_RESTART)
+}
+
 /// The steps between restarts.
-pub fn restart(precision: Precision, footprint: Footprint) -> usize {
-    if precision == Precision::Double {
-        return DOUBLE_RESTART;
-    }
-    let allowed = (MEMORY_FACTOR * footprint.callers as f64).max(NEGLIGIBLE_BYTES) as usize;
-    (allowed.saturating_sub(footprint.fixed) / footprint.per_step).clamp(LEAST_RESTART, LONGEST_SINGLE_RESTART)
+pub fn restart(family: Option<Family>, precision: Precision, footprint: Footprint) -> usize {
+    let (factor, least) = match family {
+        Some(Family::TwoLevel) => (TWO_LEVEL_MEMORY_FACTOR, LEAST_TWO_LEVEL_RESTART),
+        _ if precision == Precision::Double => return DOUBLE_RESTART,
+        _ => (MEMORY_FACTOR, LEAST_RESTART),
+    };
+    let allowed = (factor * footprint.callers as f64).max(NEGLIGIBLE_BYTES) as usize;
+    (allowed.saturating_sub(footprint.fixed) / footprint.per_step).clamp(least, LONGEST_SINGLE_RESTART)
 }

@@ -14,6 +14,7 @@ mod situation;
 mod tests;
 
 pub use self::blocks::Auto;
+pub use self::cost::factorisation_in_steps;
 pub use self::situation::{Candidate, Situation};
 
 /// The recipes to try, in order. The caller's own choices are yet to be laid over each.
@@ -24,8 +25,12 @@ pub fn candidates(situation: &Situation) -> Vec<Candidate> {
     if let Some(only) = kinds::demanded_by_method(situation) {
         return vec![only];
     }
-    let mut candidates = Vec::from_iter(cost::factorisation_first(situation));
-    candidates.extend(kinds::ALL.iter().filter_map(|recognise| recognise(situation)));
+    let mut kinds = kinds::ALL.iter().filter_map(|recognise| recognise(situation));
+    let first = kinds.next().expect("every matrix has constraints or none");
+    let mut candidates = Vec::from_iter(cost::factorisation_first(situation, first.expected_steps));
+    candidates.push(first);
+    candidates.extend(fallbacks::cheap_factorisation(situation));
+    candidates.extend(kinds);
     candidates.extend(fallbacks::after_first_choices(situation));
     candidates
 }

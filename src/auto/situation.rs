@@ -26,18 +26,27 @@ pub struct Candidate {
     pub recipe: Recipe,
     /// Why it suits the problem, for the report.
     pub reason: &'static str,
-    /// Skip it if a factorisation would take more operations than this.
-    pub flop_limit: Option<f64>,
+    /// The steps that it takes on a problem that it suits.
+    pub expected_steps: f64,
+    /// Skip it if a factorisation would take as long as more steps than this.
+    pub step_limit: Option<f64>,
 }
+
+/// What block preconditioners with multigrid take on the problems of `make bench`, in the median.
+const USUAL_STEPS: f64 = 85.0;
 
 impl Candidate {
     pub fn new(recipe: Recipe, reason: &'static str) -> Self {
-        Self { recipe, reason, flop_limit: None }
+        Self { recipe, reason, expected_steps: USUAL_STEPS, step_limit: None }
     }
 
-    /// The same, but only if a factorisation takes no more than so many operations.
-    pub fn up_to(self, flops: f64) -> Self {
-        Self { flop_limit: Some(flops), ..self }
+    pub fn in_steps(self, expected_steps: f64) -> Self {
+        Self { expected_steps, ..self }
+    }
+
+    /// The same, but only if a factorisation takes no longer than so many steps.
+    pub fn up_to(self, steps: f64) -> Self {
+        Self { step_limit: Some(steps), ..self }
     }
 }
 

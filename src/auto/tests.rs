@@ -1,7 +1,7 @@
 //! The choices of `auto`, from traits alone.
 
 use super::*;
-use crate::detect::{BlockTraits, Storage, Traits};
+use crate::detect::{BlockTraits, ElementShares, Storage, Traits};
 use crate::direct::{self, SymbolicCache};
 use crate::kernel::Precision;
 use crate::krylov::Method;
@@ -11,12 +11,17 @@ use crate::precond::{BuildContext, Choices, Purpose};
 fn stokes() -> Traits {
     Traits {
         entries: 20_000_000,
+        nonzeros: 20_000_000,
         field_sizes: [300_000, 14_000, 0],
         constraints: 14_000,
         passes_diagonal_test: true,
         symmetric: true,
         ..Traits::default()
     }
+}
+
+fn quadratic(coupled: bool) -> Traits {
+    Traits { elements: ElementShares { on_edges: 0.8, coupled_in_node: f64::from(coupled), fluxes: 0.0 }, ..stokes() }
 }
 
 fn solid() -> Traits {
@@ -53,11 +58,22 @@ fn each_kind_of_problem_gets_its_preconditioner() {
         (Traits { passes_diagonal_test: false, ..stokes() }, Recipe::default(), Family::Direct),
         (Traits { storage: Storage::Callback, ..solid() }, Recipe::default(), Family::None),
         (Traits { distributed: true, ..double.clone() }, Recipe::default(), Family::DoubleTriangular),
+        (quadratic(true), Recipe::default(), Family::TwoLevel),
+        (Traits { has_schur_matrix: true, ..quadratic(true) }, Recipe::default(), Family::TwoLevel),
+        (Traits { has_schur_matrix: true, ..quadratic(false) }, Recipe::default(), Family::BlockTriangular),
+        (quadratic(true), with_method(Method::Minres), Family::BlockDiagonal),
         (double, with_method(Method::Minres), Family::DoubleDiagonal),
     ];
     for (traits, asked, family) in cases {
         assert_eq!(recipes(&traits, &asked)[0].precond.family, Some(family), "{asked} on {traits:?}");
     }
+}
+
+#[test]
+fn a_factorisation_is_worth_fewer_steps_the_more_columns_it_serves() {
+    let cost = direct::Cost { flops: 1e12, entries: 4e8, largest_front: 1e4 };
+    let [one, batch, many] = [1, 16, 1600].map(|nrhs| factorisation_in_steps(&stokes(), &cost, nrhs, None));
+    assert!(one > batch && batch > 4.0 * many, "{one}, {batch}, {many}");
 }
 
 #[test]
@@ -116,9 +132,10 @@ fn blocks_get_the_solver_and_the_schur_stand_in_that_suit_them() {
 
 #[test]
 fn the_basis_shrinks_with_the_memory() {
-    let restart =
-        |fixed| krylov::restart(Precision::Single, krylov::Footprint { callers: 1 << 30, fixed, per_step: 1 << 26 });
+    let restart = |fixed| {
+        krylov::restart(None, Precision::Single, krylov::Footprint { callers: 1 << 30, fixed, per_step: 1 << 26 })
+    };
     assert!(restart(1 << 30) > restart(3 << 30) && restart(9 << 30) == krylov::LEAST_RESTART);
-    assert_eq!(krylov::method(Side::Right, restart(9 << 30)), Method::Gmres);
-    assert_eq!(krylov::method(Side::Right, restart(1 << 30)), Method::Fgmres);
+    assert_eq!(krylov::method(None, Side::Right, restart(9 << 30)), Method::Gmres);
+    assert_eq!(krylov::method(None, Side::Right, restart(1 << 30)), Method::Fgmres);
 }

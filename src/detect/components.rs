@@ -4,7 +4,7 @@
 //! zero, or are absent. That is tried for components stored node by node, and for one component after the other.
 
 use super::growth::OUTSIDE;
-use super::{RowInfo, growth};
+use super::{RowInfo, growth, nodes};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::graph::sample;
 use crate::sparse::{Csr, NONE, positions};
@@ -18,6 +18,10 @@ const CERTAIN: f64 = 0.7;
 const GROWTH_MARGIN: f64 = 0.05;
 /// Entries cancel if their sum is below this share of their size, which leaves room for a convection or mass term.
 const CANCELLATION: f64 = 0.03;
+
+/// Or the other components' entries are weak, with as many of them as of the row's own and at most this share of their
+/// size, as in the Jacobian of a flow.
+const WEAK_COUPLING: f64 = 0.5;
 
 /// Which component of a vector field each unknown belongs to.
 #[derive(Clone)]
@@ -62,6 +66,18 @@ impl Components {
                 }
             }
         }
+        if let Some((count, labels)) =
+            nodes::labels(k, &inner, row_info.sign).filter(|found| given.is_none_or(|given| given == found.0))
+        {
+            let score = score(k, &inner, &|i| labels[i]);
+            // Equal order with stabilisation: nothing cancels, but a pressure must not be interpolated from velocities.
+            if count == nodes::LARGEST_NODE && best.0 < GOOD {
+                return Self { count, labels, aligned: false };
+            }
+            if score > best.0 + GROWTH_MARGIN {
+                best = (score, Self { count, labels, aligned: false });
+            }
+        }
         if best.0 < GOOD
             && !world::is_distributed()
             && let Some((count, labels)) = growth::labels(k, &inner, row_info, given)
@@ -80,23 +96,29 @@ impl Components {
     }
 }
 
-/// The share of rows in which the other components' entries cancel.
+/// The share of rows in which the other components' entries cancel, or are weak.
 fn score(k: &Csr, rows: &[u32], own: &(dyn Fn(usize) -> u8 + Sync)) -> f64 {
     let all = || k.with_ghosts(&parallel::tabulate(k.rows(), own)).into_owned();
     let ghosts = k.halo.is_some().then(all).unwrap_or_default();
     let label = |j: usize| if j < k.rows() { own(j) } else { ghosts[j] };
     let (mut cancelling, mut coupled, mut linked) = (0.0, 0.0, 0.0);
     for i in sample(rows.len()).map(|pick| rows[pick] as usize) {
-        let (mut sums, mut size) = ([0.0; 16], 0.0);
+        let (mut sums, mut size, mut own_size, mut counts) = ([0.0; 16], 0.0, 0.0, [0; 16]);
+        counts[label(i) as usize] = 1;
         for (j, value) in k.row(i).filter(|&(j, value)| label(j) != OUTSIDE && j != i && value != 0.0) {
             linked = 1.0;
+            counts[label(j) as usize] += 1;
             if label(j) != label(i) {
                 sums[label(j) as usize] += value;
                 size += value.abs();
+            } else {
+                own_size += value.abs();
             }
         }
         coupled += f64::from(size > 0.0);
-        cancelling += f64::from(sums.iter().map(|sum| sum.abs()).sum::<f64>() < CANCELLATION * size);
+        let is_even = counts.iter().all(|&count| count == 0 || count == counts[label(i) as usize]);
+        let is_weak = is_even && size > 0.0 && size < WEAK_COUPLING * own_size;
+        cancelling += f64::from(is_weak || sums.iter().map(|sum| sum.abs()).sum::<f64>() < CANCELLATION * size);
     }
     match world::sums([cancelling, coupled, linked]) {
         [_, _, 0.0] => 0.0,

@@ -12,7 +12,7 @@ use crate::sparse::graph::sample;
 
 /// The label of a row outside the first field's free unknowns.
 pub const OUTSIDE: u8 = u8::MAX;
-const UNLABELLED: u8 = OUTSIDE - 1;
+pub const UNLABELLED: u8 = OUTSIDE - 1;
 /// A longer row would make the comparisons of patterns quadratic.
 const LONGEST_ROW: usize = 2000;
 /// Maps an equilibrated coupling, which is below one, to a byte.
@@ -69,13 +69,18 @@ pub fn labels(k: &Csr, rows: &[u32], row_info: &RowInfo, given: Option<usize>) -
             }
         }
     }
-    // With all its neighbours labelled, a row corrects a mistake: only its own component's entries do not cancel.
+    // With all its neighbours labelled, a row corrects a mistake.
     for i in rows.iter().map(|&i| i as usize) {
-        let mut sums = [0.0; 16];
-        k.row(i)
-            .filter(|&(j, _)| j != i && labels[j] < UNLABELLED)
-            .for_each(|(j, value)| sums[labels[j] as usize] += sign * value);
-        labels[i] = (0..count).min_by(|&a, &b| sums[a].total_cmp(&sums[b])).unwrap_or(0) as u8;
+        labels[i] = label_by_row_sum(k, i, &labels, count, sign);
     }
     Some((count, labels))
+}
+
+/// The component of row `i`: only its own entries do not cancel.
+pub fn label_by_row_sum(k: &Csr, i: usize, labels: &[u8], count: usize, sign: f64) -> u8 {
+    let mut sums = [0.0; 16];
+    for (j, value) in k.row(i).filter(|&(j, _)| j != i && labels[j] < UNLABELLED) {
+        sums[labels[j] as usize] += sign * value;
+    }
+    (0..count).min_by(|&a, &b| sums[a].total_cmp(&sums[b])).unwrap_or(0) as u8
 }

@@ -1,13 +1,18 @@
 //! What can be found out about a matrix: its fields, its components, the role and the natural size of each row.
 
 mod components;
+mod elements;
 mod fields;
 mod growth;
+mod nodes;
 mod row_info;
 mod traits;
 mod weights;
 
 pub use components::Components;
+#[cfg(test)]
+pub use elements::ElementShares;
+pub use elements::MASS_LIKE_ROW_SUM;
 #[cfg(test)]
 pub use fields::FieldOrigin;
 pub use row_info::{Role, RowInfo};

@@ -1,5 +1,7 @@
 //! What each row is, and its natural size. Everything here is in the caller's numbering, and collective.
 
+use std::sync::OnceLock;
+
 use super::fields::{self, FieldOrigin};
 use super::weights::{self, Unweighed, lower_quartile};
 use crate::error::Result;
@@ -56,6 +58,7 @@ pub struct RowInfo {
     /// The first field's diagonal has one sign, and is not small beside the other entries. That is necessary for a
     /// definite block, as multigrid needs one, but not sufficient: a floating body passes too.
     pub passes_diagonal_test: bool,
+    by_entries: OnceLock<Scaling>,
 }
 
 impl RowInfo {
@@ -82,6 +85,7 @@ impl RowInfo {
             balance,
             sign,
             passes_diagonal_test,
+            by_entries: OnceLock::new(),
         };
 
         info.roles = info.find_roles(k, &coupled, snapshot.callback.as_ref().map_or(0, |callback| callback.order));
@@ -187,6 +191,14 @@ impl RowInfo {
             negative: world::count(self.free_rows_of(0).filter(|&i| self.diagonal[i] < 0.0).count()),
             total: world::count(self.free_rows_of(0).count()),
         }
+    }
+
+    /// A scaling that trusts neither the fields nor the diagonal, where one can be had. It is made on first use.
+    pub fn scaling_by_entries(&self, snapshot: &Snapshot) -> &Scaling {
+        self.by_entries.get_or_init(|| match snapshot.callback.is_none() && !world::is_distributed() {
+            true => weights::by_matching(&snapshot.k),
+            false => Scaling { rows: memory::copied(&self.weights), columns: memory::copied(&self.sizes) },
+        })
     }
 
     /// Whether a numbering made for `other` still fits, on all ranks.

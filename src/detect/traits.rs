@@ -1,10 +1,12 @@
 //! The facts about a problem that `auto` decides by. They are plain numbers, the same on every rank.
 
+use super::elements::ElementShares;
 use super::fields::FieldOrigin;
 use super::row_info::{Role, RowInfo};
-use crate::input::Snapshot;
+use crate::input::{Attachment, Snapshot};
 use crate::runtime::world;
 use crate::sparse::Block;
+use crate::sparse::graph::sample;
 
 /// How much of a matrix is known entry by entry.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,6 +23,11 @@ pub enum Storage {
 #[derive(Clone, Debug, Default)]
 pub struct Traits {
     pub entries: usize,
+    /// About how many of them are not zero.
+    pub nonzeros: usize,
+    pub elements: ElementShares,
+    /// The caller has attached a stand-in for the Schur complement.
+    pub has_schur_matrix: bool,
     /// The rows of each field.
     pub field_sizes: [usize; 3],
     pub field_origin: FieldOrigin,
@@ -60,9 +67,13 @@ impl Traits {
             Some(callback) if callback.order == k.rows() => Storage::Callback,
             Some(_) => Storage::LeadingCallback,
         };
+        let nonzeros = sample(k.nnz()).filter(|&entry| k.val[entry] != 0.0).count();
         let whole = Block::new(k.clone());
         Self {
             entries: world::count(k.nnz()),
+            nonzeros: world::count(k.nnz() * nonzeros / sample(k.nnz()).count().max(1)),
+            elements: ElementShares::measure(k, row_info),
+            has_schur_matrix: snapshot.attached(Attachment::Schur).is_some(),
             field_sizes,
             field_origin: row_info.field_origin,
             constraints: row_info.count_on_all_ranks(|field, role| field > 0 && role == Role::Free),

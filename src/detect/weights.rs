@@ -59,6 +59,15 @@ fn bounded(factor: f64) -> f64 {
     factor.clamp(LARGEST_FACTOR.recip(), LARGEST_FACTOR)
 }
 
+/// The factorisation's scaling. Not collective: it needs all of the matrix.
+pub fn by_matching(k: &Csr) -> Scaling {
+    let (mut scaling, _) = Matching::of(k).scaling(k, SYMMETRY_TOLERANCE);
+    for factor in scaling.rows.iter_mut().chain(&mut scaling.columns) {
+        *factor = bounded(*factor);
+    }
+    scaling
+}
+
 /// What is known of the rows before they are weighed.
 pub struct Unweighed<'a> {
     pub k: &'a Csr,
@@ -79,13 +88,13 @@ impl Unweighed<'_> {
     pub fn equilibrate(&self) -> (Scaling, bool) {
         let Self { k, fields, coupled, balance, .. } = *self;
         let (rows, is_definite) = self.by_diagonal();
-        let is_complete = is_definite && world::all((0..k.rows()).all(|i| rows[i] > 0.0 || !coupled[i]));
+        // With more constraints than unknowns, the fields are more likely to have been taken for each other.
+        let [primal, constraints] =
+            [0, 1].map(|field| world::count((0..k.rows()).filter(|&i| fields[i] == field && coupled[i]).count()));
+        let is_complete =
+            is_definite && constraints <= primal && world::all((0..k.rows()).all(|i| rows[i] > 0.0 || !coupled[i]));
         if !is_complete && self.is_stored && !world::is_distributed() {
-            let (mut scaling, _) = Matching::of(k).scaling(k, SYMMETRY_TOLERANCE);
-            for factor in scaling.rows.iter_mut().chain(&mut scaling.columns) {
-                *factor = bounded(*factor);
-            }
-            return (scaling, is_definite);
+            return (by_matching(k), is_definite);
         }
         let rows = fill_gaps(rows, fields);
         let scaling =

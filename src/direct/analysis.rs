@@ -4,11 +4,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::branches::Branches;
 use super::estimate::Cost;
-use super::graph::{EntryMask, Graph, scramble};
+use super::graph::{EntryMask, Graph};
 use super::ordering::{self, Ordering};
 use super::symbolic::Symbolic;
 use crate::runtime::parallel;
 use crate::sparse::Csr;
+use crate::sparse::graph::scramble;
 use crate::sparse::matching::Scaling;
 
 /// All that is planned for a factorisation.
@@ -23,7 +24,7 @@ impl Analysis {
     fn new(a: &Csr, mask: &EntryMask, scaling: &Scaling, asked: Option<Ordering>) -> Self {
         let graph = Graph::of(a, mask);
         let (order, ordering) = ordering::order(a, &graph, scaling, asked);
-        let tree = Symbolic::new(&graph, &order, ordering);
+        let tree = Symbolic::new(&graph.skeleton(&order), &order, ordering);
         let cost = Cost {
             flops: (0..tree.len()).map(|s| tree.flops(s)).sum(),
             entries: (0..tree.len()).map(|s| tree.entries(s) as f64).sum(),

@@ -39,6 +39,11 @@ impl Cost {
         (numbers * if symmetric { 1.0 } else { 2.0 } * precision.bytes() as f64) as usize
     }
 
+    /// About the order of the fronts in which most of the work is done.
+    pub fn flops_per_entry(&self) -> f64 {
+        self.flops / self.entries.max(1.0)
+    }
+
     fn add_band(&mut self, unknowns: f64, width: f64) {
         self.flops += unknowns * width * width;
         self.entries += unknowns * width;

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::pivoting::Progress;
+use super::pivoting::FrontState;
 use super::symbolic::Symbolic;
 use crate::kernel::trapezoid::{STRIP_BYTES, Trapezoid};
 use crate::kernel::update::Pivot;
@@ -56,7 +56,7 @@ pub struct FactoredBranch<T> {
 }
 
 impl<T: Real> FactoredBranch<T> {
-    pub fn push(&mut self, front: StoredFront<T>, progress: &Progress<T>, sides: usize) {
+    pub fn push(&mut self, front: StoredFront<T>, progress: &FrontState<T>, sides: usize) {
         self.delayed += (front.summed - front.pivots) as usize;
         if front.pivots == 0 {
             return;

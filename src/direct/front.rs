@@ -5,7 +5,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::pivoting::{Failure, Progress, Rules, Window};
+use super::pivoting::{Failure, FrontState, Rules, Window};
 use crate::kernel::update::{BLOCK, Update};
 use crate::kernel::{PackedColumns, Real};
 use crate::runtime::{memory, parallel};
@@ -25,7 +25,7 @@ pub struct Front<'a, T> {
 /// What eliminating one front after another reuses.
 #[derive(Default)]
 pub struct Eliminator<T> {
-    pub progress: Progress<T>,
+    pub progress: FrontState<T>,
     updates: [Update<T>; 2],
 }
 

@@ -1,7 +1,7 @@
 //! Undirected graphs, and the graph of a matrix.
 
 use crate::runtime::{memory, parallel};
-use crate::sparse::{Csr, NONE};
+use crate::sparse::{Csr, NONE, positions};
 
 /// Each vertex's neighbours, in no particular order and without itself.
 #[derive(Default)]
@@ -42,13 +42,6 @@ impl EntryMask {
 /// Duff 2004).
 pub fn dense_degree(vertices: usize) -> usize {
     (10.0 * (vertices as f64).sqrt()) as usize
-}
-
-/// A number that looks random, for hashing sets of vertices by their sum.
-#[inline]
-pub fn scramble(vertex: u32) -> u64 {
-    let mixed = (u64::from(vertex) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (mixed ^ mixed >> 32).wrapping_mul(0xbf58_476d_1ce4_e5b9)
 }
 
 impl Graph {
@@ -122,6 +115,50 @@ impl Graph {
             }
         }
         ptr[self.len()] = idx.len();
+        Self { ptr, idx }
+    }
+
+    /// Some of the edges, which cause the same fill when the vertices are eliminated in this order.
+    ///
+    /// An edge can go if both its ends have a common earlier neighbour. Asking only the latest one finds most of them.
+    pub fn skeleton(&self, order: &[u32]) -> Self {
+        let place = &positions(self.len(), order);
+        let later = Self::from_lists(self.len(), || {
+            let mut implied_for = memory::filled(self.len(), NONE);
+            move |v: usize, list: &mut Vec<u32>| {
+                let (own, neighbours) = (place[v], self.neighbours(v));
+                // One more than the place, so that zero is none.
+                let latest =
+                    neighbours.iter().map(|&u| (place[u as usize] + 1) * u32::from(place[u as usize] < own)).max();
+                if let Some(latest) = latest.and_then(|latest| latest.checked_sub(1)) {
+                    for &u in self.neighbours(order[latest as usize] as usize) {
+                        implied_for[u as usize] = v as u32;
+                    }
+                }
+                memory::reserve(list, neighbours.len());
+                list.extend(
+                    neighbours.iter().filter(|&&u| (implied_for[u as usize] != v as u32) & (place[u as usize] > own)),
+                );
+            }
+        });
+        let mut ptr = memory::zeros::<usize>(self.len() + 1);
+        for &u in &later.idx {
+            ptr[u as usize] += 1;
+        }
+        let mut end = 0;
+        for v in 0..self.len() {
+            end += ptr[v] + later.neighbours(v).len();
+            ptr[v] = end;
+        }
+        ptr[self.len()] = end;
+        // Each list is filled from its end, which leaves `ptr` at its start.
+        let mut idx = memory::zeros::<u32>(end);
+        for v in 0..self.len() as u32 {
+            for (from, to) in later.neighbours(v as usize).iter().flat_map(|&u| [(v, u), (u, v)]) {
+                ptr[from as usize] -= 1;
+                idx[ptr[from as usize]] = to;
+            }
+        }
         Self { ptr, idx }
     }
 

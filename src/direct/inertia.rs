@@ -11,7 +11,7 @@ use crate::sparse::NONE;
 
 /// With so many random columns an estimated length is within a factor of three, but for one time in a thousand.
 const PROBES: usize = 8;
-/// A pivot is null if it is below so many roundings times `‖w‖ ‖v‖`. The null pivots of the tests stay below two.
+/// A pivot is null if it is below so many roundings times `‖w‖ ‖v‖`. Those of enclosed flow stay below one.
 const NULL_ROUNDINGS: f64 = 8.0;
 
 /// How many eigenvalues of a symmetric matrix are positive, negative and zero.

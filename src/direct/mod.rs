@@ -119,7 +119,7 @@ impl Prepared {
         };
         let (cost, strict) = (self.analysis.cost, params.pivoting.is_some());
         let threshold = if strict { STRICT_THRESHOLD } else { THRESHOLD };
-        if cost.flops >= params.single_from_flops_per_entry * cost.entries && !has_constant_null_vector(original) {
+        if cost.flops_per_entry() >= params.single_from_flops_per_entry && !has_constant_null_vector(original) {
             match attempt(Precision::Single, threshold, LEAST_SINGLE_PIVOT) {
                 Ok(direct) if direct.refinement_converges() => return Ok(direct),
                 Err(failure @ Failure::Memory(_)) => return Err(failure),

@@ -46,7 +46,7 @@ pub struct Rules {
 
 /// The elimination of one front, between its windows.
 #[derive(Default)]
-pub struct Progress<T> {
+pub struct FrontState<T> {
     /// The front's rows and columns, by their positions in the order of the analysis. The pivots' come first.
     pub indices: [Vec<u32>; 2],
     pub pivots: Vec<Pivot>,
@@ -57,7 +57,7 @@ pub struct Progress<T> {
     updates: [Update<T>; 2],
 }
 
-impl<T: Real> Progress<T> {
+impl<T: Real> FrontState<T> {
     /// Starts on the front that `indices` lists.
     pub fn start(&mut self) {
         let order = self.indices[0].len();
@@ -73,7 +73,7 @@ impl<T: Real> Progress<T> {
 /// The columns of a front up to the end of a window.
 pub struct Window<'a, T> {
     pub sides: [PackedColumns<'a, T>; 2],
-    pub progress: &'a mut Progress<T>,
+    pub progress: &'a mut FrontState<T>,
     pub rules: Rules,
 }
 
@@ -129,7 +129,7 @@ impl<T: Real> Window<'_, T> {
     /// zero there, and the largest of its other entries.
     fn load(&mut self, slot: usize, side: usize, j: usize) -> Result<(f64, f64), Failure> {
         let (k, m, own, opposite) = (self.done(), self.order(), &self.sides[side], &self.sides[self.opposite(side)]);
-        let Progress { loaded, pivots, pending, .. } = &mut *self.progress;
+        let FrontState { loaded, pivots, pending, .. } = &mut *self.progress;
         let (column, pending) = (&mut loaded[slot][..m], *pending);
         for i in k..j {
             column[i] = opposite.get(j, i);

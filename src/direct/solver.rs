@@ -21,6 +21,8 @@ const CONTRACTION: f64 = 0.25;
 /// direction is left that refinement does not shrink, but for that chance.
 const OVERLOOKED: f64 = 1e-3;
 
+const INVERSE_ITERATIONS: usize = 2;
+
 /// The factors in either precision.
 pub enum StoredFactors {
     Single(Factors<f32>),
@@ -87,6 +89,24 @@ impl Direct {
         self.summary
     }
 
+    /// About the condition number of the scaled matrix, apart from its null space, by inverse iteration.
+    pub fn condition(&self) -> f64 {
+        let [rows, columns] = &self.scaling;
+        let (mut x, mut growth) = (self.random_unknowns(), 1.0);
+        for _ in 0..INVERSE_ITERATIONS {
+            let (length, values) = (self.scaled_length(&x).max(f64::MIN_POSITIVE), x.values::<f64>());
+            let load = Panel::from_fn(rows.len(), 1, |i, _| values[i] / columns[i] / length / rows[i]);
+            self.substitute(false, &load, &mut x);
+            growth = self.scaled_length(&x);
+        }
+        growth
+    }
+
+    /// The norm of one column of unknowns, each over its natural size.
+    fn scaled_length(&self, x: &Panel) -> f64 {
+        x.values::<f64>().iter().zip(&self.scaling[1]).map(|(x, size)| (x / size).powi(2)).sum::<f64>().sqrt()
+    }
+
     /// About the largest entry that the scaled matrix has had during its elimination.
     pub(super) fn growth(&self) -> f64 {
         with_factors!(&self.factors, factors => {
@@ -148,9 +168,7 @@ impl Direct {
     /// Whether refinement quickly removes every error. The factors then also have the inertia of the matrix, since no
     /// matrix between the two is singular.
     pub(super) fn refinement_converges(&self) -> bool {
-        let length = |e: &Panel| {
-            e.values::<f64>().iter().zip(&self.scaling[1]).map(|(e, s)| (e / s).powi(2)).sum::<f64>().sqrt()
-        };
+        let length = |error: &Panel| self.scaled_length(error);
         let mut error = self.random_unknowns();
         let (zero, mut last) = (error.zeros_like(), length(&error));
         while last > OVERLOOKED {

@@ -182,6 +182,10 @@ impl ColumnState {
         (self.safety * self.shortfall()).max(if to_floor < 0.1 { to_floor } else { 0.0 })
     }
 
+    pub fn gain(&self) -> f64 {
+        self.gain
+    }
+
     pub fn is_stuck(&self) -> bool {
         self.is_running() && self.stalled_runs >= MAX_STALLED_RUNS
     }

@@ -2,6 +2,7 @@
 
 use super::task::Task;
 use crate::auto::Candidate;
+use crate::options::Family;
 
 /// Empty until the first solve, and after a change of the matrix that calls for new choices.
 #[derive(Default)]
@@ -20,6 +21,13 @@ impl Fallbacks {
         self.current + 1 < self.candidates.len()
     }
 
+    /// Whether an iteration is in use, and the next candidate worth trying is a factorisation.
+    pub fn factorisation_is_next(&self, task: &Task) -> bool {
+        let next = (self.current + 1..self.candidates.len()).find(|&index| self.is_worth_trying(index, task));
+        let is_direct = |index: usize| self.candidates[index].recipe.precond.family == Some(Family::Direct);
+        next.is_some_and(is_direct) && !is_direct(self.current)
+    }
+
     /// Asks `auto` afresh, unless its first choice has failed already. Says whether the one in use is still right.
     pub fn renew(&mut self, task: &Task) -> bool {
         if self.current > 0 && !self.candidates.is_empty() {
@@ -34,7 +42,7 @@ impl Fallbacks {
     /// Whether a candidate is affordable, and differs from the ones before it that were.
     pub fn is_worth_trying(&self, index: usize, task: &Task) -> bool {
         let is_affordable =
-            |candidate: &Candidate| candidate.flop_limit.is_none_or(|limit| task.factor_cost().flops <= limit);
+            |candidate: &Candidate| candidate.step_limit.is_none_or(|limit| task.factorisation_in_steps(None) <= limit);
         let candidate = &self.candidates[index];
         let repeats = |earlier: &Candidate| earlier.recipe == candidate.recipe && is_affordable(earlier);
         !self.candidates[..index].iter().any(repeats) && is_affordable(candidate)

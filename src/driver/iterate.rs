@@ -17,6 +17,8 @@ pub struct Iterate<'a> {
     pub units: Scalars,
     /// The mean size of an equilibrated entry of `b`, once that is known.
     pub least_sizes: Scalars,
+    /// Whether the penalty rows are solved apart. Exact factors solve them too, and safely even if they are no penalties.
+    pub settles: bool,
     pub x: Panel<'static>,
 }
 
@@ -39,6 +41,7 @@ impl<'a> Iterate<'a> {
             factors: factors * finite,
             units: (plain * factors).map(normaliser),
             least_sizes: Scalars::ZERO,
+            settles: true,
             x,
         }
     }
@@ -101,7 +104,9 @@ impl<'a> Iterate<'a> {
 
     /// The residual. In the columns where `cleared` is not zero, it has zeros for the entries that are rounding.
     pub fn residual(&mut self, check: &ResidualCheck, cleared: &Scalars) -> Result<(Panel<'static>, Measure)> {
-        self.settle(check);
+        if self.settles {
+            self.settle(check);
+        }
         let mut r = self.right_hand_side();
         let measure = check.measure(&self.x, &mut r, &self.units, &self.least_sizes, cleared)?;
         Ok((r, measure))

@@ -50,8 +50,11 @@ impl PreparedSolver {
         let global = recipe.scalars == Some(Recurrence::Global);
         let batch = if global { MAX_WIDTH } else { BATCH };
         let footprint = Budget::new(task, system.bytes() + built.cost.bytes, precision).footprint(provisional, batch);
-        let method =
-            recipe.method.unwrap_or(auto::krylov::method(settings.side, auto::krylov::restart(precision, footprint)));
+        let method = recipe.method.unwrap_or(auto::krylov::method(
+            recipe.precond.family,
+            settings.side,
+            auto::krylov::restart(recipe.precond.family, precision, footprint),
+        ));
         let settled = Recipe {
             method: Some(method),
             scalars: recipe.scalars.or(Some(Recurrence::Column)),
@@ -101,10 +104,23 @@ impl PreparedSolver {
         let (batch, most_steps) = budget.fit(self.method, self.batch, task.options.recipe.restart, may_narrow)?;
         self.batch = batch;
         if self.method.has_basis() {
-            let chosen = auto::krylov::restart(self.precision, budget.footprint(self.method, batch));
+            let chosen =
+                auto::krylov::restart(self.recipe.precond.family, self.precision, budget.footprint(self.method, batch));
             self.restart = most_steps.min(*self.recipe.restart.get_or_insert(chosen.min(most_steps)));
         }
         Ok(())
+    }
+
+    /// Takes a run of so many steps that has left this share of the residual. Says whether the basis has grown for it.
+    pub fn lengthen_basis(&mut self, task: &Task, steps: usize, left: f64) -> Result<bool> {
+        let is_our_cycle = self.method.has_basis() && task.options.recipe.restart.is_none() && steps == self.restart;
+        let Some(longer) = auto::krylov::longer_restart(self.restart, left).filter(|_| is_our_cycle) else {
+            return Ok(false);
+        };
+        let budget = Budget::new(task, self.system.bytes() + self.cost.bytes, self.precision);
+        let longer = longer.min(budget.fit(self.method, self.batch, None, false)?.1);
+        self.recipe.restart = Some(longer);
+        Ok(longer > std::mem::replace(&mut self.restart, longer))
     }
 
     /// The inertia of the caller's matrix, if the preconditioner is a symmetric factorisation of all of it.

@@ -46,8 +46,8 @@ pub struct Measure {
     pub all: Norms,
     /// Without the entries that are within the rounding of their own row, and without the empty rows.
     pub beyond_rounding: Norms,
-    /// The weighted norm of the rows' rounding levels.
-    pub rounding: Scalars,
+    /// Of the rows' rounding levels.
+    pub rounding: Norms,
     /// The plain norm in the empty rows.
     pub defect: Scalars,
     pub backward_error: Scalars,
@@ -57,7 +57,13 @@ impl Measure {
     /// Of the residual of zero, which is the right-hand side with these norms.
     pub fn of_right_hand_side(norms: Norms) -> Self {
         let backward_error = norms.plain.map(|norm| f64::from(norm > 0.0));
-        Self { all: norms, beyond_rounding: norms, rounding: Scalars::ZERO, defect: Scalars::ZERO, backward_error }
+        Self {
+            all: norms,
+            beyond_rounding: norms,
+            rounding: Norms { plain: Scalars::ZERO, weighted: Scalars::ZERO },
+            defect: Scalars::ZERO,
+            backward_error,
+        }
     }
 }
 
@@ -139,14 +145,16 @@ impl ResidualCheck {
         let (k, x, hidden, weights) = (self.k.rows(), with_ghosts.as_ref().unwrap_or(x), &self.hidden, &self.weights);
         let Squares { all, beyond_rounding, rounding, mut backward_error } =
             Residual { k, x, hidden, weights, units, least_sizes, cleared }.run(r);
-        let mut sums = [all[0], all[1], beyond_rounding[0], beyond_rounding[1], rounding, defect].map(|sum| sum.0);
+        let mut sums =
+            [all[0], all[1], beyond_rounding[0], beyond_rounding[1], rounding[0], rounding[1], defect].map(|sum| sum.0);
         world::reduce(sums.as_flattened_mut(), world::Reduction::Sum);
         world::reduce(&mut backward_error.0, world::Reduction::Max);
-        let [plain, weighted, plain_beyond, weighted_beyond, rounding, defect] = sums.map(|sum| Scalars(sum).sqrt());
+        let [plain, weighted, plain_beyond, weighted_beyond, plain_rounding, rounding, defect] =
+            sums.map(|sum| Scalars(sum).sqrt());
         Ok(Measure {
             all: Norms { plain: plain.zip(defect, f64::hypot), weighted },
             beyond_rounding: Norms { plain: plain_beyond, weighted: weighted_beyond },
-            rounding,
+            rounding: Norms { plain: plain_rounding, weighted: rounding },
             defect,
             backward_error,
         })

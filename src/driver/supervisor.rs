@@ -134,6 +134,11 @@ impl Driver {
         Ok(Some(prepared))
     }
 
+    /// See [`PreparedSolver::lengthen_basis`].
+    pub fn lengthen_basis(&mut self, steps: usize, left: f64) -> Result<bool> {
+        self.prepared.as_mut().expect("prepared before use").lengthen_basis(&self.task, steps, left)
+    }
+
     /// Chooses the estimator, if there is none yet.
     pub fn prepare_estimator(&mut self, evidence: &Evidence) -> Result<()> {
         if self.estimator.is_none() {
@@ -154,6 +159,16 @@ impl Driver {
         self.task.may_transform()
             && !self.has_searched
             && self.exact_factors().is_some_and(|factors| factors.null > known)
+    }
+
+    /// The steps that a factorisation is worth, if one would come next and cost alone may decide.
+    pub fn steps_of_next_factorisation(&self) -> Option<f64> {
+        let bytes = self.prepared().system.bytes() + self.prepared().cost.bytes;
+        if self.reuse.is_stale || !self.may_move_on() || self.task.options.recipe.precond.names_blocks() {
+            None
+        } else {
+            self.fallbacks.factorisation_is_next(&self.task).then(|| self.task.factorisation_in_steps(Some(bytes)))
+        }
     }
 
     /// The steps after which a batch should give up on a kept preconditioner.
@@ -216,7 +231,9 @@ impl Driver {
     }
 
     fn finds_null_vectors(&mut self, trouble: Trouble) -> Result<bool> {
-        if !self.task.may_transform() || self.has_searched {
+        // A factorisation shows null vectors for nothing.
+        let is_needless = self.steps_of_next_factorisation().is_some();
+        if !self.task.may_transform() || self.has_searched || is_needless {
             return Ok(false);
         }
         self.has_searched = true;

@@ -99,8 +99,13 @@ impl Task {
     }
 
     /// An estimate of the cost of factoring the whole matrix, which is made once.
-    pub fn factor_cost(&self) -> direct::Cost {
+    fn factor_cost(&self) -> direct::Cost {
         *self.factor_cost.get_or_init(|| direct::estimate(&self.matrix.snapshot.k))
+    }
+
+    /// The steps that take as long as a factorisation with its solves. `bytes` are those that a step reads, if known.
+    pub fn factorisation_in_steps(&self, bytes: Option<usize>) -> f64 {
+        auto::factorisation_in_steps(&self.matrix.traits, &self.factor_cost(), self.nrhs, bytes)
     }
 
     /// What `family` may ask of the system. With `symmetric`, the method needs a symmetric one.
@@ -115,6 +120,7 @@ impl Task {
             // Penalties do a factorisation no harm.
             drop_penalties: transform && family != Family::Direct,
             rearrange,
+            keep_pattern: family == Family::TwoLevel,
             negate: properties.fields > 1 || transform && family != Family::None && !as_it_stands,
             symmetrise: symmetric && properties.ignores_sign,
             components: if rearrange { recipe.components } else { None },

@@ -39,8 +39,8 @@ pub struct Squares {
     pub all: [Scalars; 2],
     /// The same without the entries that are rounding.
     pub beyond_rounding: [Scalars; 2],
-    /// Of the weighted rounding levels.
-    pub rounding: Scalars,
+    /// The same of the rows' rounding levels.
+    pub rounding: [Scalars; 2],
     /// The largest entry over the size of its row, and no square.
     pub backward_error: Scalars,
 }
@@ -49,7 +49,7 @@ impl Squares {
     const ZERO: Self = Self {
         all: [Scalars::ZERO; 2],
         beyond_rounding: [Scalars::ZERO; 2],
-        rounding: Scalars::ZERO,
+        rounding: [Scalars::ZERO; 2],
         backward_error: Scalars::ZERO,
     };
 
@@ -57,7 +57,7 @@ impl Squares {
         Self {
             all: [0, 1].map(|k| self.all[k] + other.all[k]),
             beyond_rounding: [0, 1].map(|k| self.beyond_rounding[k] + other.beyond_rounding[k]),
-            rounding: self.rounding + other.rounding,
+            rounding: [0, 1].map(|k| self.rounding[k] + other.rounding[k]),
             backward_error: self.backward_error.zip(other.backward_error, f64::max),
         }
     }
@@ -109,8 +109,15 @@ impl<const W: usize> LaneKernel<f64> for OfWidth<'_, W> {
         let x = x.get(column / W..).unwrap_or_default();
         let strip = |all: &Scalars| -> [f64; W] { std::array::from_fn(|c| all[column + c]) };
         let (units, least_sizes, cleared) = (strip(job.units), strip(job.least_sizes), strip(job.cleared));
-        let [mut plain, mut weighted, mut plain_beyond, mut weighted_beyond, mut rounding, mut backward] =
-            [[0.0; W]; 6];
+        let [
+            mut plain,
+            mut weighted,
+            mut plain_beyond,
+            mut weighted_beyond,
+            mut plain_rounding,
+            mut rounding,
+            mut backward,
+        ] = [[0.0; W]; 7];
         for (i, r) in rows.zip(r.as_chunks_mut::<W>().0.iter_mut().skip(column / W).step_by(strips)) {
             let entries = k.starts[i]..k.ends[i];
             let (mut sum, mut size) = (Row::<f64, V, W>::splat(0.0), Row::<f64, V, W>::load(r).magnitudes());
@@ -138,15 +145,22 @@ impl<const W: usize> LaneKernel<f64> for OfWidth<'_, W> {
                 weighted[c] += (entry * weight).powi(2);
                 plain_beyond[c] += (beyond * units[c]).powi(2);
                 weighted_beyond[c] += (beyond * weight).powi(2);
+                plain_rounding[c] += (level * units[c]).powi(2);
                 rounding[c] += (level * weight).powi(2);
                 let ratio = entry.abs() * weight / (sizes[c] * weight + least_sizes[c]);
                 backward[c] = if ratio > backward[c] { ratio } else { backward[c] };
             }
         }
-        let Squares { all: [a, b], beyond_rounding: [c, d], rounding: e, backward_error: f } = squares;
-        for (all, part) in
-            [a, b, c, d, e, f].into_iter().zip([plain, weighted, plain_beyond, weighted_beyond, rounding, backward])
-        {
+        let Squares { all: [a, b], beyond_rounding: [c, d], rounding: [e, f], backward_error: g } = squares;
+        for (all, part) in [a, b, c, d, e, f, g].into_iter().zip([
+            plain,
+            weighted,
+            plain_beyond,
+            weighted_beyond,
+            plain_rounding,
+            rounding,
+            backward,
+        ]) {
             all.0[column..column + W].copy_from_slice(&part);
         }
     }

@@ -117,6 +117,7 @@ named_enum! {
         DoubleTriangular = "double_triangular",
         ShiftSplitting = "shift_splitting",
         RelaxedShiftSplitting = "relaxed_shift_splitting",
+        TwoLevel = "two_level",
     }
 }
 
@@ -185,6 +186,11 @@ impl Recipe {
 }
 
 impl PrecondRecipe {
+    /// Whether a part of the block preconditioner is set, which shows that the caller wants that.
+    pub fn names_blocks(&self) -> bool {
+        self.a.solver.is_some() || self.s.solver.is_some() || self.schur.is_some() || self.shape.is_some()
+    }
+
     fn over(&self, below: &Self) -> Self {
         Self {
             family: self.family.or(below.family),

@@ -83,7 +83,7 @@ pub static KEYS: &[Key] = &[
     key(Top, "refresh", Word(&[Refresh::NAMES]), "auto",
         "When new values lead to a new preconditioner; `auto` waits until that pays."),
     key(Top, "precision", Word(&[AUTO, Precision::NAMES]), "auto",
-        "Of multigrid and the GMRES basis beside it. Residuals and solutions are always in double precision."),
+        "Of multigrid, the GMRES basis beside it, and large factors. Residuals and solutions are always in double precision."),
     key(Top, "components", Count(1, 16), "auto", "Unknowns per node in the first field."),
     key(Top, "threads", Count(1, 1024), "auto",
         "`auto` reads `SADDLE_NUM_THREADS`, else `OMP_NUM_THREADS`, else the CPU affinity."),

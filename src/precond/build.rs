@@ -136,6 +136,12 @@ pub struct Note {
 pub enum Remark {
     Multigrid(amg::AmgSummary),
     Factorisation(direct::DirectSummary),
+    /// The rows of the fine and of the coarse level, and how the fine one is smoothed.
+    TwoLevels {
+        rows: [usize; 2],
+        precision: Precision,
+        smoother: amg::SmootherKind,
+    },
     /// The description of an incomplete factorisation.
     Incomplete(String),
     /// Nodes that are cut between ranks were rejoined.
@@ -153,6 +159,9 @@ impl Display for Remark {
         match self {
             Self::Multigrid(summary) => summary.fmt(f),
             Self::Factorisation(summary) => summary.fmt(f),
+            Self::TwoLevels { rows: [fine, coarse], precision, smoother } => {
+                write!(f, "two levels in {precision} precision, rows {fine} > {coarse}, smoother {smoother}")
+            }
             Self::Incomplete(description) => description.fmt(f),
             Self::Rejoined => {
                 write!(

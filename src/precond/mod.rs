@@ -12,6 +12,7 @@ mod parameters;
 mod parts;
 mod schur;
 mod signed;
+mod two_level;
 
 use std::sync::Arc;
 
@@ -59,6 +60,7 @@ fn definition(family: Family) -> (Properties, Build) {
         Family::Amg => (ANY_ORDER, |parts| parts.whole_solver(BasicSolver::Amg)),
         Family::BlockDiagonal => (Properties { fields: 2, ignores_sign: true, ..ANY_ORDER }, block::diagonal),
         Family::BlockTriangular => (Properties { rearrange: true, is_inverse: true, ..PAPER }, block::triangular),
+        Family::TwoLevel => (Properties { fields: 2, ..ANY_ORDER }, two_level::two_level),
         Family::Augmented => (Properties { symmetric: true, ..PAPER }, augmented::augmented),
         Family::Regularized => (PAPER, augmented::regularized),
         Family::Lss => (PAPER, augmented::lss),
@@ -92,7 +94,7 @@ pub fn build(
 ) -> Result<Built<PrecondRecipe>> {
     let (Properties { fields, rearrange, .. }, build_family) = definition(family);
     let mut parts = Parts::new(system, family, recipe, context);
-    let operator = match (1..fields).find(|&field| system.sizes[field] == 0) {
+    let operator = match (1..fields).find(|&field| system.sizes[field] == 0 && family != Family::TwoLevel) {
         None => memory::within(context.max_bytes, || build_family(&mut parts))?,
         // Without constraints the block preconditioners are their (1,1) block.
         Some(_) if rearrange => parts.solver_a(&system.a, Purpose::Approximate)?,

@@ -26,6 +26,7 @@ impl Inspection {
             drop_identities: true,
             drop_penalties: true,
             rearrange: true,
+            keep_pattern: false,
             negate: true,
             symmetrise: false,
             components,

@@ -138,6 +138,14 @@ impl Csr {
         if self.halo.is_some() || other.halo.is_some() { sum.link_ghosts(&ids) } else { sum }
     }
 
+    /// `self ⊗ I`, with an identity of order `copies`.
+    pub fn repeated(&self, copies: usize) -> Self {
+        let row = |i: usize| self.row(i / copies).map(move |(j, value)| (j * copies + i % copies, value));
+        let whole = Self::from_rows(self.rows() * copies, self.cols * copies, row);
+        let ids = self.ghost_ids().iter().flat_map(|id| (0..copies as u64).map(move |c| id * copies as u64 + c));
+        if self.halo.is_some() { whole.link_ghosts(&memory::collect(ids)) } else { whole }
+    }
+
     /// `self + shift · I`.
     pub fn shifted(&self, shift: f64) -> Self {
         self.plus(shift, &Self::scaled_identity(self.rows(), 1.0))
@@ -165,6 +173,11 @@ impl Csr {
 
     /// The submatrix of these rows and columns, in the order given, without stored zeros.
     pub fn select(&self, rows: &[u32], columns: &[u32]) -> Self {
+        self.submatrix(rows, columns, false)
+    }
+
+    /// The same, with or without them.
+    pub fn submatrix(&self, rows: &[u32], columns: &[u32], keeps_zeros: bool) -> Self {
         let mut position = positions(self.cols, columns);
         let mut ids = Vec::new();
         if self.halo.is_some() {
@@ -178,7 +191,7 @@ impl Csr {
         let (ptr, idx, val) = self.sift(
             rows.len(),
             |k| rows[k] as usize,
-            |_, j, value| (position[j], (position[j] != NONE) & (value != 0.0)),
+            |_, j, value| (position[j], (position[j] != NONE) & ((value != 0.0) | keeps_zeros)),
         );
         let mut part = Self::new(columns.len(), ptr, idx, val);
         if !columns.is_sorted() {

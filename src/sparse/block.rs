@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::kernel::Operator;
-use crate::runtime::{memory, parallel, world};
+use crate::runtime::{parallel, world};
 use crate::sparse::graph::sample;
 use crate::sparse::{Csr, SYMMETRY_TOLERANCE, SparseOperator};
 
@@ -78,14 +78,8 @@ impl Block {
 
     /// All its entries, with the copies written out.
     pub fn whole(&self) -> Arc<Csr> {
-        let (a, copies) = (&self.matrix, self.copies);
-        let expand = || {
-            let row = |i: usize| a.row(i / copies).map(move |(j, value)| (j * copies + i % copies, value));
-            let whole = Csr::from_rows(self.rows(), self.rows(), row);
-            let ids = a.ghost_ids().iter().flat_map(|id| (0..copies as u64).map(move |c| id * copies as u64 + c));
-            Arc::new(if a.halo.is_some() { whole.link_ghosts(&memory::collect(ids)) } else { whole })
-        };
-        if copies == 1 { a.clone() } else { self.whole.get_or_init(expand).clone() }
+        let expand = || Arc::new(self.matrix.repeated(self.copies));
+        if self.copies == 1 { self.matrix.clone() } else { self.whole.get_or_init(expand).clone() }
     }
 
     pub fn diagonal(&self) -> Vec<f64> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 
-use super::csr::{Csr, sort_row};
+use super::csr::{Csr, running_sums, sort_row};
 use super::halo::Halo;
 use crate::runtime::{memory, world};
 
@@ -94,6 +94,22 @@ impl Csr {
             stacked.push_global_row(first, row.into_iter().map(|[id, bits]| (id, f64::from_bits(bits))), &mut ids);
         }
         Cow::Owned(stacked.link_ghosts(&ids))
+    }
+
+    /// Every rank's rows, in the global numbering and without a halo. Collective.
+    pub fn gathered(self) -> Self {
+        if !world::is_distributed() {
+            return self;
+        }
+        let first = self.first_id();
+        let id =
+            |&j: &u32| (j as usize).checked_sub(self.cols).map_or(first + u64::from(j), |k| self.ghost_ids()[k]) as u32;
+        let lengths = world::gather(&memory::collect(self.ptr.windows(2).map(|ends| ends[1] - ends[0])));
+        let ptr = running_sums(memory::collect(std::iter::once(0).chain(lengths)));
+        let idx = world::gather(&memory::collect(self.idx.iter().map(id)));
+        let mut whole = Self::new(world::count(self.cols), ptr, idx, world::gather(&self.val));
+        whole.rewrite_rows(|_, idx, val| sort_row(idx, val));
+        whole
     }
 
     /// The entries whose row and column are both on this rank.

@@ -82,6 +82,13 @@ impl Buckets {
     }
 }
 
+/// A number that looks random, for hashing sets of vertices by their sum.
+#[inline]
+pub fn scramble(vertex: u32) -> u64 {
+    let mixed = (u64::from(vertex) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (mixed ^ mixed >> 32).wrapping_mul(0xbf58_476d_1ce4_e5b9)
+}
+
 /// A few hundred numbers below `len`, spread evenly but without a period that a mesh could share.
 pub fn sample(len: usize) -> impl Iterator<Item = usize> + Clone {
     const COUNT: usize = 600;

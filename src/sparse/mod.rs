@@ -10,6 +10,7 @@ mod halo;
 pub mod import;
 pub mod market;
 pub mod matching;
+pub mod nesting;
 mod operator;
 mod packed;
 #[cfg(test)]

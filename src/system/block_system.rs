@@ -41,9 +41,9 @@ impl BlockSystem {
             let sign = if row_info.roles[i].is_prescribed() { row_info.diagonal[i].signum() } else { row_info.sign };
             ordering.units[field] * if rules.negate && snapshot.callback.is_none() { sign } else { 1.0 }
         });
-        let extract = |rows: &[u32], columns: &[u32], unit: f64| {
+        let extract = |rows: &[u32], columns: &[u32], unit: f64, keeps_zeros: bool| {
             let factor = |i: usize| unit * row_factors[ordering.position[rows[i] as usize] as usize];
-            let part = k.select(rows, columns);
+            let part = k.submatrix(rows, columns, keeps_zeros);
             if (0..rows.len()).all(|i| factor(i) == 1.0) {
                 part
             } else {
@@ -59,7 +59,7 @@ impl BlockSystem {
 
         let mut parts: [[Option<Csr>; 3]; 3] = Default::default();
         for (f, g) in pairs().filter(|&(f, g)| f + g > 0 && sizes[f] > 0 && sizes[g] > 0) {
-            let part = extract(ordering.members(f), ordering.members(g), ordering.column_units[g]);
+            let part = extract(ordering.members(f), ordering.members(g), ordering.column_units[g], false);
             if !part.is_empty_on_all_ranks() {
                 parts[f][g] = Some(part);
             }
@@ -241,20 +241,20 @@ fn pairs() -> impl Iterator<Item = (usize, usize)> {
 fn leading_block(
     snapshot: &Snapshot,
     ordering: &FieldOrdering,
-    extract: &impl Fn(&[u32], &[u32], f64) -> Csr,
+    extract: &impl Fn(&[u32], &[u32], f64, bool) -> Csr,
 ) -> Block {
     let (rows, unit, copies) = (ordering.members(0), ordering.units[0], ordering.components.count);
     let uncoupled = || Components::are_uncoupled(&snapshot.k, &snapshot.k.with_ghosts(&ordering.components.labels));
     if ordering.by_node && copies > 1 && snapshot.hints.near_null_vectors.is_empty() && uncoupled() {
         let component = |c: usize| {
             let rows = memory::collect(rows.iter().copied().skip(c).step_by(copies));
-            extract(&rows, &rows, unit)
+            extract(&rows, &rows, unit, ordering.rules.keep_pattern)
         };
         if let Some(block) = Block::if_repeated(copies, component) {
             return block;
         }
     }
-    Block::new(extract(rows, rows, unit))
+    Block::new(extract(rows, rows, unit, ordering.rules.keep_pattern && copies == 1))
 }
 
 /// Passes on to the block what multigrid needs to know of its unknowns.

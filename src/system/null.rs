@@ -5,6 +5,7 @@ use super::pressure::NULL;
 use crate::error::Result;
 use crate::kernel::{Operator, Panel, Precision, Real, Space};
 use crate::runtime::{memory, parallel, world};
+use crate::sparse::matching::Scaling;
 
 /// Orthonormal vectors, each as this rank's (unknown, value) pairs.
 #[derive(Default)]
@@ -120,10 +121,13 @@ const NULL_ROUNDINGS: f64 = 100.0;
 impl BlockSystem {
     /// Whether it maps `vector` to rounding, in every equilibrated row. Collective.
     pub fn annihilates(&self, vector: &[f64]) -> Result<bool> {
-        let largest =
-            world::max((0..vector.len()).fold(0.0, |most: f64, i| most.max((vector[i] / self.natural_size(i)).abs())));
+        // A unit diagonal can make a regular matrix look singular, if that diagonal is only a token.
+        let (Scaling { rows, columns }, ordering) = (self.row_info.scaling_by_entries(&self.snapshot), &*self.ordering);
+        let weight = |i: usize| rows[ordering.order[i] as usize] / self.row_factors[i].abs();
+        let size = |i: usize| columns[ordering.order[i] as usize] / ordering.column_units[ordering.field_of(i)];
+        let largest = world::max((0..vector.len()).fold(0.0, |most: f64, i| most.max((vector[i] / size(i)).abs())));
         let image = self.image(&Panel::from_fn(vector.len(), 1, |i, _| vector[i] / largest))?;
-        let is_rounding = |i: usize| (image.values::<f64>()[i] * self.weight(i)).abs() <= NULL_ROUNDINGS * f64::EPSILON;
+        let is_rounding = |i: usize| (image.values::<f64>()[i] * weight(i)).abs() <= NULL_ROUNDINGS * f64::EPSILON;
         Ok(world::all(largest > 0.0 && (0..vector.len()).all(is_rounding)))
     }
 }

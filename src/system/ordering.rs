@@ -20,6 +20,8 @@ pub struct OrderingRules {
     pub negate: bool,
     /// That sign is the one that makes the matrix symmetric.
     pub symmetrise: bool,
+    /// Stored zeros within a component stay, as the pattern is to show the elements.
+    pub keep_pattern: bool,
     pub components: Option<usize>,
 }
 

@@ -4,6 +4,7 @@ mod choices;
 #[path = "../../tests/common/mod.rs"]
 mod common;
 mod on_ranks;
+mod two_level;
 
 use crate::precond::Remark;
 use crate::solver::RunRecord;

@@ -6,6 +6,7 @@ pub mod cavity;
 pub mod papers;
 pub mod reference;
 pub mod staggered;
+pub mod tetrahedra;
 
 use faer::Mat;
 use faer::linalg::solvers::Solve;

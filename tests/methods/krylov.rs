@@ -89,7 +89,7 @@ fn every_preconditioner_works_at_its_defaults_with_exact_and_inexact_blocks() {
         (
             single,
             "auto none direct jacobi ilu block_diagonal block_triangular augmented regularized lss phss ahss gsor hss \
-             regularized_hss relaxed_hss rehss gmrhss constraint",
+             regularized_hss relaxed_hss rehss gmrhss constraint two_level",
         ),
         (double, "auto double_diagonal double_splitting double_triangular shift_splitting relaxed_shift_splitting"),
     ];

@@ -6,6 +6,7 @@
 mod callback;
 mod constrained;
 mod double_saddle_point;
+mod quadratic;
 mod unconstrained;
 
 use super::situation::{Candidate, Situation};
@@ -13,8 +14,13 @@ use crate::krylov::{Method, Projection};
 use crate::options::{Family, Recipe};
 
 /// The more special kinds come first. Where several recognise a problem, their recipes are tried in this order.
-pub const ALL: &[fn(&Situation) -> Option<Candidate>] =
-    &[double_saddle_point::recognise, callback::recognise, constrained::recognise, unconstrained::recognise];
+pub const ALL: &[fn(&Situation) -> Option<Candidate>] = &[
+    quadratic::recognise,
+    double_saddle_point::recognise,
+    callback::recognise,
+    constrained::recognise,
+    unconstrained::recognise,
+];
 
 /// The preconditioner for a method that works with few: BiCG needs a transpose, and the projected methods project.
 pub fn demanded_by_method(situation: &Situation) -> Option<Candidate> {

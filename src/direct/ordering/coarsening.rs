@@ -1,8 +1,9 @@
 //! Contracts a graph along a matching of its heaviest edges (Karypis and Kumar 1998).
 
-use crate::direct::graph::{Graph, scramble};
+use crate::direct::graph::Graph;
 use crate::runtime::memory;
 use crate::sparse::NONE;
+use crate::sparse::graph::scramble;
 
 /// A graph whose vertices and edges stand for several of the finest one's.
 pub struct WeightedGraph {

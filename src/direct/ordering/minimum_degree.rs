@@ -4,10 +4,10 @@
 //! that promises the least fill for each of its unknowns (Rothberg and Eisenstat 1998). Vertices have weights, and those
 //! of a halo count as neighbours but are never eliminated (Pellegrini, Roman and Amestoy 2000).
 
-use crate::direct::graph::{Graph, scramble};
+use crate::direct::graph::Graph;
 use crate::runtime::memory;
 use crate::sparse::NONE;
-use crate::sparse::graph::Buckets;
+use crate::sparse::graph::{Buckets, scramble};
 
 /// A vertex while it is a variable, and the element that it becomes.
 #[derive(Clone, Copy, Default)]

@@ -21,9 +21,9 @@ named_enum! {
     }
 }
 
-/// Nested dissection takes as long, for each edge of the graph of the nodes, as half so many operations of a
-/// factorisation. It pays from here on, as it then saves about half of them.
-pub const DISSECTION_FLOPS_PER_EDGE: f64 = 2e4;
+/// Nested dissection takes as long, for each edge of the graph of the nodes, as so many operations of a factorisation in
+/// double precision. From here on it pays, as it saves most of them and a third of the memory.
+const DISSECTION_FLOPS_PER_EDGE: f64 = 1.4e4;
 /// A scaled diagonal entry below this would fail as a pivot. A row's largest scaled entry is about one.
 const WEAK_DIAGONAL: f64 = 1.0 / 64.0;
 /// An entry with this share of its row's largest gives a pivot that passes.

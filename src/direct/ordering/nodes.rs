@@ -1,8 +1,9 @@
 //! Groups the unknowns that have the same neighbours, such as the components at a node, so that they are ordered as one
 //! (Ashcraft 1995). The groups are found by hashing and not verified: a false one would only cost some fill.
 
-use crate::direct::graph::{Graph, dense_degree, scramble};
+use crate::direct::graph::{Graph, dense_degree};
 use crate::runtime::{memory, parallel};
+use crate::sparse::graph::scramble;
 use crate::sparse::{Csr, NONE};
 
 /// Stored zeros show the nodes even where the components are not coupled. They are believed if the unknowns then have at

@@ -5,8 +5,8 @@
 use std::collections::BinaryHeap;
 
 use super::coarsening::WeightedGraph;
-use crate::direct::graph::scramble;
 use crate::runtime::memory;
+use crate::sparse::graph::scramble;
 
 /// The side of the vertices in the separator. The two parts are the sides 0 and 1.
 pub const SEPARATOR: u8 = 2;

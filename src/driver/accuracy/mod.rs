@@ -13,6 +13,7 @@ use super::singular::{self, Purifier};
 use super::task::Task;
 use crate::error::Result;
 use crate::kernel::{Operator, Panel, Precision, Scalars, Space, normaliser};
+use crate::options::Family;
 use crate::precond;
 use crate::runtime::{parallel, world};
 
@@ -32,6 +33,8 @@ pub enum Estimator {
     Preconditioned,
     /// Each group's error for an equilibrated residual of norm one.
     Gains(Vec<f64>),
+    /// The larger of those two.
+    Both(Vec<f64>),
     /// The iteration could not remove a known error. Only a residual that is all rounding shows that it is done.
     Blind,
 }
@@ -52,7 +55,11 @@ impl Estimator {
         if prepared.factorisation().is_some() && evidence.is_fresh {
             return gains_of_inverse(prepared, groups);
         }
-        let is_inverse = prepared.recipe.precond.family.is_some_and(|family| precond::properties(family).is_inverse);
+        let is_inverse = match prepared.recipe.precond.family {
+            // It keeps each field's residual within that field.
+            Some(Family::BlockDiagonal) => prepared.system.sizes[1] == 0,
+            family => family.is_some_and(|family| precond::properties(family).is_inverse),
+        };
         let is_stiff = || stiffness::has_stiff_rows(&task.matrix, groups, evidence.x, evidence.sizes);
         if is_inverse && evidence.steps <= TRUSTED_STEPS && !groups.has_split_field() && !is_stiff() {
             return Ok(Self::Preconditioned);
@@ -69,7 +76,10 @@ impl Estimator {
                     if is_inverse { Self::Preconditioned } else { gains_of_solution(prepared, groups, evidence)? };
             }
         }
-        Ok(estimator)
+        Ok(match estimator {
+            Self::Gains(gains) if is_inverse => Self::Both(gains),
+            other => other,
+        })
     }
 
     /// The errors that go with the residual `r`, whose equilibrated norms are `norms`. `margin` is for the cheap estimate.
@@ -83,6 +93,14 @@ impl Estimator {
     ) -> Result<PerGroup> {
         Ok(match self {
             Self::Gains(gains) => gains.iter().map(|&gain| norms * gain).collect(),
+            Self::Both(gains) => {
+                let preconditioned = Self::Preconditioned.errors(prepared, groups, r, norms, 1.0)?;
+                preconditioned
+                    .into_iter()
+                    .zip(gains)
+                    .map(|(errors, &gain)| errors.zip(norms * gain, f64::max))
+                    .collect()
+            }
             Self::Blind => vec![norms.map(|norm| if norm == 0.0 { 0.0 } else { f64::INFINITY }); groups.len()],
             Self::Preconditioned => {
                 let factors = norms.map(normaliser);

@@ -2,7 +2,7 @@
 
 use super::{Batch, Watcher};
 use crate::driver::column_state::{ColumnState, MOST_ALLOWANCE, MOST_EMPHASIS};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernel::{Panel, Precision, Scalars, Space, normaliser};
 use crate::krylov::{Goal, Method, Monitor, Progress};
 use crate::options::{Scale, Stop};
@@ -42,10 +42,13 @@ impl Batch<'_> {
         self.run_method(work, space, goal, &factors, watcher)
     }
 
-    /// Whether the next correction is a plain solve with the factors, which is what the first step of FGMRES comes to.
-    pub(super) fn starts_by_substitution(&self) -> bool {
+    /// Whether the next correction is a plain solve with the factors. FGMRES gains nothing over that in its first step, nor
+    /// in its second if the factors are in double precision.
+    pub(super) fn substitutes(&self) -> bool {
         let is_ours = self.driver.prepared().method == Method::Fgmres && self.settings.stop == Stop::Column;
-        is_ours && self.steps == self.prepared_at && self.driver.exact_factors().is_some()
+        let plain_steps =
+            self.driver.exact_factors().map_or(0, |factors| if factors.precision == Precision::Double { 2 } else { 1 });
+        is_ours && self.steps - self.prepared_at < plain_steps
     }
 
     /// Adds the solution of the factored system for the residual `r`.
@@ -116,9 +119,14 @@ impl Batch<'_> {
         watcher: Watcher,
     ) -> Result<RunOutcome> {
         let (relative, mut step) = (self.of_running(ColumnState::relative), self.steps);
+        let (unscaling, mut is_given_up) = (self.of_running(|_| 1.0) / *factors, false);
         let mut observer = |reductions: &Scalars| {
             step += 1;
-            watcher(step, (relative * *reductions).largest())
+            let worst = (relative * *reductions).largest();
+            self.pace.record(worst);
+            watcher(step, worst)?;
+            is_given_up = self.pace.is_losing();
+            if is_given_up { Err(Error::stop()) } else { Ok(()) }
         };
         let mut most_steps = self.settings.max_iter - self.steps;
         if let Some(limit) = self.driver.step_limit() {
@@ -134,7 +142,7 @@ impl Batch<'_> {
         let (prepared, mut monitor) = (self.driver.prepared(), Monitor::new(goal, most_steps, Some(&mut observer)));
         let mut correction = Panel::scratch(work.rows(), work.width(), prepared.correction_precision());
         prepared.run(space.weights, work, &mut correction, &mut monitor)?;
-        prepared.system.scatter_add(&correction, &(self.of_running(|_| 1.0) / *factors), &mut self.iterate.x);
+        prepared.system.scatter_add(&correction, &unscaling, &mut self.iterate.x);
 
         for (state, steps) in self.states.iter_mut().zip(monitor.column_steps) {
             if state.is_running() {
@@ -143,7 +151,8 @@ impl Batch<'_> {
         }
         self.steps += monitor.steps;
         self.levels = Some(monitor.levels);
-        Ok(RunOutcome { progress: memory::copied(&monitor.progress), stopped: monitor.stopped })
+        let (progress, stopped) = (memory::copied(&monitor.progress), monitor.stopped);
+        Ok(RunOutcome { progress, stopped: stopped && !is_given_up })
     }
 
     /// Squared row weights for a norm in which each row counts as much as the stricter of the two tests makes it.

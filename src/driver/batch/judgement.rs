@@ -16,6 +16,9 @@ use crate::options::{Guess, Stop};
 /// Factors without a null pivot cannot blow up unless the solution does, so they may go on while any digit is left.
 const MOST_ROUNDING: f64 = 1e-5;
 const MOST_ROUNDING_WITH_FACTORS: f64 = 1.0;
+/// The plain test only keeps the letter of the tolerance, so it also ends once the whole residual is within so many times
+/// the rounding. In mixed units that is often far above `rtol`.
+const PLAIN_ROUNDINGS: f64 = 4.0;
 /// The next run starts from the residual without its rounding if that is no more than this share of the whole.
 const MOSTLY_ROUNDING: f64 = 0.5;
 
@@ -87,9 +90,11 @@ impl Batch<'_> {
         }
         let has_factors = self.driver.exact_factors().is_some();
         let share = if has_factors { MOST_ROUNDING_WITH_FACTORS } else { MOST_ROUNDING };
-        let rounding = measure.rounding[j];
+        let rounding = measure.rounding.weighted[j];
         if rounding <= share * self.states[j].reference.weighted + 10.0 * self.first_rounding[j] {
-            (self.pair(&measure.beyond_rounding, j), rounding)
+            let Pair { plain, weighted } = self.pair(&measure.beyond_rounding, j);
+            let is_rounding = plain <= PLAIN_ROUNDINGS * measure.rounding.plain[j];
+            (Pair { plain: if is_rounding { 0.0 } else { plain }, weighted }, rounding)
         } else {
             // A residual below its rounding is small by accident.
             (Pair { weighted: if all.weighted < rounding { rounding } else { all.weighted }, ..all }, 0.0)

@@ -2,8 +2,10 @@
 
 mod correction;
 mod judgement;
+mod pace;
 mod recovery;
 
+use self::pace::Pace;
 use super::column_state::{ColumnState, Pair};
 use super::columns::{Source, Target};
 use super::iterate::Iterate;
@@ -33,6 +35,7 @@ struct Batch<'a> {
     /// The step at which the present preconditioner took over.
     prepared_at: usize,
     has_fallback: bool,
+    pace: Pace,
     /// The rounding of the equilibrated residuals with only the prescribed unknowns set.
     first_rounding: Scalars,
     /// Of the saved iterates.
@@ -60,6 +63,7 @@ pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, colu
         steps: 0,
         prepared_at: 0,
         has_fallback: true,
+        pace: Pace::default(),
         first_rounding: Scalars::ZERO,
         backward_errors: Scalars::ONE,
     };
@@ -93,10 +97,12 @@ pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, colu
 impl Batch<'_> {
     fn run(&mut self, watcher: Watcher) -> Result<()> {
         let mut r = self.start()?;
+        self.start_pacing();
         watcher(0, self.worst_relative())?;
         while self.any(ColumnState::is_running) && self.steps < self.settings.max_iter {
-            let (before, substitutes) = (self.steps, self.starts_by_substitution());
+            let (before, substitutes) = (self.steps, self.substitutes());
             let run = if substitutes { self.substitute(r)? } else { self.correct(r, watcher)? };
+            self.iterate.settles = self.driver.exact_factors().is_none();
             let measure;
             (r, measure) = self.iterate.residual(&self.driver.check, &Scalars::ZERO)?;
             let estimate =
@@ -108,13 +114,20 @@ impl Batch<'_> {
             if run.stopped {
                 return Err(crate::Error::stop());
             }
-            if let Some(trouble) = self.trouble(self.steps - before) {
+            if self.driver.lengthen_basis(self.steps - before, self.of_running(ColumnState::gain).largest())? {
+                self.start_pacing();
+            } else if let Some(trouble) = self.trouble(self.steps - before) {
                 drop(r);
                 r = self.recover(trouble)?;
             }
         }
         self.driver.reuse.note_steps(self.steps - self.prepared_at);
         Ok(())
+    }
+
+    fn start_pacing(&mut self) {
+        let alternative = self.driver.steps_of_next_factorisation().filter(|_| self.settings.stop == Stop::Column);
+        self.pace = Pace::new(alternative, self.settings.rtol.max(f64::EPSILON));
     }
 
     fn worst_relative(&self) -> f64 {
@@ -162,7 +175,7 @@ impl Batch<'_> {
         }
         let reference = Norms { plain: sizes.plain, weighted: measure.all.weighted };
         self.iterate.least_sizes = reference.weighted / (self.driver.task.matrix.traits.rows() as f64).sqrt();
-        self.first_rounding = measure.rounding;
+        self.first_rounding = measure.rounding.weighted;
         if settings.guess == Guess::Given {
             drop(r);
             self.iterate.load(check, &|_| true);

@@ -1,6 +1,7 @@
 //! Notices that a batch is in trouble, and gets it going again or ends the columns that nothing can help.
 
 use super::Batch;
+use super::pace::Pace;
 use crate::driver::accuracy::Estimator;
 use crate::driver::column_state::ColumnState;
 use crate::driver::events::Trouble;
@@ -9,7 +10,7 @@ use crate::error::{Result, Status};
 use crate::kernel::{Panel, Precision, Scalars};
 use crate::options::Stop;
 
-/// A preconditioner is given up, if there is another, once it has had so many steps and is forecast to need so many more.
+/// A preconditioner is given up, if another iteration is next, once it has had so many steps and is forecast to need so many more.
 const TRIAL_STEPS: usize = 40;
 const HOPELESS_STEPS: f64 = 250.0;
 
@@ -18,6 +19,8 @@ impl Batch<'_> {
     pub(super) fn trouble(&self, last: usize) -> Option<Trouble> {
         let spent = self.steps - self.prepared_at;
         let slow = |state: &ColumnState| state.is_running() && state.forecast(last) > HOPELESS_STEPS;
+        let has_other_iteration =
+            self.has_fallback && !self.pace.has_alternative() && self.settings.stop == Stop::Column;
         if self.steps >= self.settings.max_iter || !self.any(ColumnState::is_running) {
             None
         } else if self.any(|state| state.is_stuck() && state.failure() == Status::Breakdown) {
@@ -28,7 +31,9 @@ impl Batch<'_> {
             Some(Trouble::Unconfirmed)
         } else if self.driver.step_limit().is_some_and(|limit| spent >= limit) {
             Some(Trouble::TooManySteps)
-        } else if self.has_fallback && self.settings.stop == Stop::Column && spent >= TRIAL_STEPS && self.any(slow) {
+        } else if self.pace.is_losing() {
+            Some(Trouble::TooSlow)
+        } else if has_other_iteration && spent >= TRIAL_STEPS && self.any(slow) {
             Some(Trouble::TooSlow)
         } else {
             None
@@ -63,7 +68,7 @@ impl Batch<'_> {
         if self.any(ColumnState::is_stuck) || !(0..count).any(&stuck) {
             match self.driver.remedy(trouble)? {
                 Remedy::None => {
-                    self.has_fallback = false;
+                    (self.has_fallback, self.pace) = (false, Pace::default());
                     (0..count).filter(|&j| stuck(j)).for_each(|j| _ = self.states[j].status.get_or_insert(failures[j]));
                 }
                 remedy => {
@@ -73,6 +78,7 @@ impl Batch<'_> {
                     }
                     self.states.iter_mut().for_each(ColumnState::reset_stall_count);
                     (self.prepared_at, self.levels) = (self.steps, None);
+                    self.start_pacing();
                 }
             }
         }

@@ -1,6 +1,6 @@
 //! The whole library on simulated ranks, held against its serial self.
 
 mod algebra;
-mod problems;
+pub mod problems;
 mod refusals;
 mod solves;

@@ -1,0 +1,88 @@
+"""Times libsaddle, with no hints, beside MKL PARDISO on the systems of discretisations.py."""
+
+import pickle
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import peers
+import scipy.sparse as sp
+from libsaddle import saddle
+from problems import CACHE, Problem
+from timing import fresh_process, resident
+
+COLUMNS, CORES = 8, 2
+AGREEMENT = 1e-3  # of the two solvers' first fields; PARDISO's answer is not refined
+MOST_STORED_ZEROS = 0.2
+
+
+@dataclass
+class Result:
+    rows: int
+    seconds: float
+    steps: int
+    megabytes: float
+    primal: np.ndarray  # the first field of the solution
+
+
+def names() -> list[str]:
+    from discretisations import PROBLEMS  # NGSolve starts threads, so only the assembling process imports it
+
+    return list(PROBLEMS)
+
+
+def assemble(path: Path, name: str, scale: float, seed: int) -> None:
+    from discretisations import PROBLEMS
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(pickle.dumps(vars(PROBLEMS[name](scale, COLUMNS, seed))))
+
+
+def prepared_for_pardiso(problem: Problem, fields: np.ndarray) -> tuple[Problem, np.ndarray]:
+    """As a careful user would, and untimed: equilibrated, pinned, without many zeros. Also returns the scaling."""
+    k, primal, diagonal = problem.k.copy(), fields == 0, abs(problem.k.diagonal())
+    scale = primal / np.sqrt(np.where(diagonal > 0, diagonal, 1))
+    schur = k.multiply(k) @ scale**2 + diagonal
+    scale = np.where(primal, scale, np.where(schur > 0, schur, 1) ** -0.5)
+    pin = np.argmax(fields == 1)
+    if problem.singular:
+        scale[pin] = 0
+    k.data *= np.repeat(scale, np.diff(k.indptr)) * scale[k.indices]
+    if (k.data == 0).mean() > MOST_STORED_ZEROS:
+        k.eliminate_zeros()
+    entries = k.tocoo()
+    rows = np.arange(k.shape[0])  # PARDISO wants every diagonal entry stored
+    values = np.r_[entries.data, (rows == pin) * float(problem.singular)]
+    k = sp.csr_matrix((values, (np.r_[entries.row, rows], np.r_[entries.col, rows])), k.shape)
+    return replace(problem, k=k, rhs=np.asfortranarray(scale[:, None] * problem.rhs)), scale[:, None]
+
+
+def measure(path: Path, nrhs: int, options: str | None) -> Result:
+    """With libsaddle under these options, or else with PARDISO."""
+    system = pickle.loads(path.read_bytes())
+    fields, rhs = system["fields"], np.asfortranarray(system["rhs"][:, :nrhs])
+    problem = Problem(system["k"], int((fields == 0).sum()), rhs, None, 1, system["symmetric"], system["singular"])
+    problem, scale = prepared_for_pardiso(problem, fields) if options is None else (problem, np.ones(1))
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before = resident("VmRSS")
+    run = peers.pardiso(path.stem, problem, CORES) if options is None else saddle(path.stem, problem, CORES, options)
+    megabytes = (resident("VmHWM") - before) / 1e6
+    return Result(len(rhs), run.setup + run.solve, run.iterations, megabytes, (scale * run.x)[fields == 0])
+
+
+def all_names() -> list[str]:
+    with fresh_process() as pool:
+        return pool.submit(names).result()
+
+
+def race(name: str, scale: float, seed: int, nrhs: int, options: str) -> tuple[Result, Result]:
+    """libsaddle's result and PARDISO's, each from a process of its own."""
+    path = CACHE / f"field-{name}-{scale:g}-{seed}.pickle"
+    with fresh_process() as pool:
+        if not path.exists():
+            pool.submit(assemble, path, name, scale, seed).result()
+        us, them = (pool.submit(measure, path, nrhs, choice).result() for choice in (options, None))
+    difference = np.linalg.norm(us.primal - them.primal) / np.linalg.norm(them.primal)
+    if not difference <= AGREEMENT:
+        raise RuntimeError(f"the two solutions of {name} differ by {difference:.1e}")
+    return us, them

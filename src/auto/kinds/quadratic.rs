@@ -1,0 +1,49 @@
+//! Quadratic elements, for flow, solids or porous media: a smoother, and a factorisation on the linear elements within.
+
+use crate::auto::situation::{Candidate, Situation};
+use crate::detect::Storage;
+use crate::krylov::Method;
+use crate::options::{Family, Recipe, Side};
+
+/// About seven of eight unknowns of ten-node tetrahedra lie on edges. On a free surface not all of them can be told.
+const LEAST_SHARE: f64 = 0.5;
+const EXPECTED_STEPS: f64 = 25.0;
+/// In a plane or a thin part, whose factors are this cheap, the coarse level has a third of the unknowns and not a sixth.
+/// Its work counts as so many steps.
+const FLAT_FLOPS_PER_ENTRY: f64 = 450.0;
+const FLAT_STEPS: f64 = 80.0;
+/// The coarse system's factorisation costs about this share of the whole matrix's. Beyond so many steps, multigrid wins
+/// on a vector Laplacian, and on a solid.
+const COARSE_SHARE: f64 = 1.0 / 25.0;
+const MOST_COARSE_STEPS: f64 = 80.0;
+const MOST_COUPLED_COARSE_STEPS: f64 = 400.0;
+/// Every rank repeats that factorisation, so there it must stay small.
+const MOST_ROWS_ON_RANKS: usize = 500_000;
+
+pub fn recognise(situation: &Situation) -> Option<Candidate> {
+    let traits = situation.traits;
+    let suits = traits.elements.on_edges >= LEAST_SHARE
+        && traits.storage == Storage::Entries
+        && traits.passes_diagonal_test
+        && !traits.is_double_saddle_point
+        && !(traits.distributed && traits.rows() > MOST_ROWS_ON_RANKS);
+    // Multigrid serves a vector Laplacian well and with less memory, once the Schur complement is known.
+    let is_coupled = traits.elements.coupled_in_node >= LEAST_SHARE;
+    if !suits
+        || !is_coupled && traits.has_schur_matrix
+        || situation.asked.precond.names_blocks()
+        || situation.needs_symmetry() && traits.constraints > 0
+    {
+        return None;
+    }
+    let mut recipe = Recipe::of(Family::TwoLevel);
+    if traits.constraints == 0 && traits.symmetric && situation.asked.method.is_none() && situation.side == Side::Right
+    {
+        recipe.method = Some(Method::Cg);
+    }
+    let is_flat = situation.can_factor() && (situation.factor_cost)().flops_per_entry() < FLAT_FLOPS_PER_ENTRY;
+    let steps = if is_flat { FLAT_STEPS } else { EXPECTED_STEPS };
+    let candidate = Candidate::new(recipe, "the elements are quadratic").in_steps(steps);
+    let coarse_steps = if is_coupled { MOST_COUPLED_COARSE_STEPS } else { MOST_COARSE_STEPS };
+    Some(if traits.distributed { candidate } else { candidate.up_to(coarse_steps / COARSE_SHARE) })
+}

@@ -1,0 +1,57 @@
+//! What a sample of the first field's rows tells of the elements. Collective.
+
+use super::row_info::RowInfo;
+use crate::runtime::world;
+use crate::sparse::Csr;
+use crate::sparse::graph::{sample, scramble};
+use crate::sparse::nesting::lies_within;
+
+/// A longer row is no element's, and comparing it would take long.
+const LONGEST_ROW: usize = 500;
+/// A row whose entries sum to more than this share of its diagonal is like a mass matrix's.
+pub const MASS_LIKE_ROW_SUM: f64 = 0.3;
+
+/// The shares of the first field's free unknowns that have a property.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ElementShares {
+    /// It lies on an edge: its pattern is within those of one or two other nodes.
+    pub on_edges: f64,
+    /// It has an entry for another unknown of its own node, as in a solid and not in a vector Laplacian.
+    pub coupled_in_node: f64,
+    /// It is a flux between cells: its row is like a mass matrix's, and it meets one or two constraints.
+    pub fluxes: f64,
+}
+
+impl ElementShares {
+    pub fn measure(k: &Csr, row_info: &RowInfo) -> Self {
+        let is_primal = |i: usize| i < k.rows() && row_info.fields[i] == 0 && !row_info.roles[i].is_prescribed();
+        let is_local = |i: usize| k.columns(i).last().is_some_and(|&j| (j as usize) < k.rows());
+        let pattern = |i: usize| k.columns(i).iter().copied().filter(|&j| is_primal(j as usize));
+        let node = |i: usize| pattern(i).map(scramble).fold(0, u64::wrapping_add);
+        let mut counts = [0.0; 4];
+        for i in
+            sample(k.rows()).step_by(3).filter(|&i| is_primal(i) && is_local(i) && k.columns(i).len() <= LONGEST_ROW)
+        {
+            let (own, mut containers, mut is_coupled) = (node(i), Vec::new(), false);
+            for (j, value) in k.row(i).filter(|&(j, _)| j != i && is_primal(j) && lies_within(pattern(i), k.columns(j)))
+            {
+                match node(j) {
+                    other if other == own => is_coupled |= value != 0.0,
+                    other if !containers.contains(&other) => containers.push(other),
+                    _ => (),
+                }
+            }
+            let constraints = k.row(i).filter(|&(j, value)| row_info.fields[j] > 0 && value != 0.0).count();
+            let sum: f64 = k.row(i).filter(|entry| row_info.fields[entry.0] == 0).map(|entry| entry.1).sum();
+            let is_flux = (1..=2).contains(&constraints) && (sum / row_info.diagonal[i]).abs() > MASS_LIKE_ROW_SUM;
+            for (count, holds) in
+                counts.iter_mut().zip([true, (1..=2).contains(&containers.len()), is_coupled, is_flux])
+            {
+                *count += f64::from(holds);
+            }
+        }
+        let [tried, on_edges, coupled, fluxes] = world::sums(counts);
+        let share = |count: f64| count / tried.max(1.0);
+        Self { on_edges: share(on_edges), coupled_in_node: share(coupled), fluxes: share(fluxes) }
+    }
+}

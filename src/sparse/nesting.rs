@@ -1,0 +1,115 @@
+//! Finds the linear elements inside quadratic ones, from the pattern of the matrix alone. Collective.
+//!
+//! The unknown on an edge meets only elements that both ends of the edge meet too. So its row's pattern lies within those
+//! of two other rows. A linear function has their mean there, which keeps the rigid motions of a solid without knowing them.
+//! An unknown whose pattern says anything else is kept as a coarse one, which costs some size and no accuracy.
+
+use std::borrow::Cow;
+
+use super::graph::sample;
+use super::{Csr, NONE};
+use crate::runtime::{memory, parallel, world};
+
+/// A row's sum is zero if it is below this share of its diagonal entry. The second leaves room for a weak mass term.
+const ZERO_SUM: f64 = 1e-9;
+const SMALL_SUM: f64 = 0.05;
+
+/// Which unknowns lie on edges, and between which others.
+pub struct Nesting {
+    /// The ends of each unknown's edge. An end that was prescribed is [`NONE`], and so are both
+    /// for a coarse unknown.
+    ends: Vec<[u32; 2]>,
+    /// The interpolation from the coarse unknowns.
+    pub prolong: Csr,
+}
+
+/// One bit for each column of a row. A row lies within another only if its bits do.
+fn signature(columns: &[u32]) -> [u64; 4] {
+    let mut bits = [0; 4];
+    for &j in columns {
+        let bit = j.wrapping_mul(0x9e37_79b1) >> 24;
+        bits[bit as usize / 64] |= 1 << (bit % 64);
+    }
+    bits
+}
+
+/// Whether all of one ascending list is in another.
+pub fn lies_within(inner: impl IntoIterator<Item = u32>, outer: &[u32]) -> bool {
+    let mut rest = outer.iter();
+    inner.into_iter().all(|j| rest.find(|&&other| other >= j) == Some(&j))
+}
+
+/// For each row, the other rows that its pattern lies within: how many, and the first two. One of its own length counts
+/// as many, since nothing then tells which of the two lies on the edge.
+fn containers(a: &Csr) -> Vec<[u32; 3]> {
+    let whole = a.with_rows_for(a);
+    let signatures = parallel::tabulate(whole.rows(), |i| signature(whole.columns(i)));
+    parallel::tabulate(a.rows(), |i| {
+        let (own, bits, mut found) = (whole.columns(i), signatures[i], [NONE, NONE, 0]);
+        for &j in a.columns(i) {
+            let others = &signatures[j as usize];
+            let lacks = (0..4).fold(0, |lacks, k| lacks | bits[k] & !others[k]);
+            if lacks == 0 && j as usize != i && lies_within(own.iter().copied(), whole.columns(j as usize)) {
+                found[found[2].min(1) as usize] = j;
+                found[2] += if whole.columns(j as usize).len() == own.len() { 3 } else { 1 };
+            }
+        }
+        found
+    })
+}
+
+impl Nesting {
+    /// `labels` has the component of each unknown, if the matrix couples several. `is_kept` makes an unknown coarse.
+    pub fn of(a: &Csr, labels: Option<&[u8]>, is_kept: impl Fn(usize) -> bool + Sync) -> Self {
+        let a = match labels.map(|labels| a.with_ghosts(labels)) {
+            Some(labels) => Cow::Owned(a.filtered(|i, j, _| labels[i] == labels[j])),
+            None => Cow::Borrowed(a),
+        };
+        let containers = containers(&a);
+        let counts = parallel::tabulate(a.rows(), |i| containers[i][2].min(3) as u8);
+        let counts = a.with_ghosts(&counts);
+        let is_hierarchical = is_hierarchical(&a, &counts);
+        let ends = parallel::tabulate(a.rows(), |i| {
+            let [first, second, count] = containers[i];
+            let is_end = |j: u32| !(1..=2).contains(&counts[j as usize]);
+            let meets_wall = || a.values(i).iter().sum::<f64>().abs() > ZERO_SUM * a.get(i, i).abs();
+            match count {
+                _ if is_kept(i) => [NONE; 2],
+                2 if is_end(first) && is_end(second) => [first, second],
+                1 if is_end(first) && meets_wall() => [first, NONE],
+                _ => [NONE; 2],
+            }
+        });
+        let row = |i: usize| {
+            let own = (ends[i][0] == NONE).then_some((i, 1.0));
+            let halves = ends[i].into_iter().filter(move |&j| j != NONE && !is_hierarchical).map(|j| (j as usize, 0.5));
+            own.into_iter().chain(halves)
+        };
+        let (all, coarse) = (
+            memory::collect(0..a.rows() as u32),
+            memory::collect((0..a.rows() as u32).filter(|&i| ends[i as usize][0] == NONE)),
+        );
+        let prolong = Csr::from_rows(a.rows(), a.cols, row).with_halo_of(&a).select(&all, &coarse);
+        Self { ends, prolong }
+    }
+
+    /// Not collective.
+    pub fn is_on_edge(&self, i: usize) -> bool {
+        self.ends[i][0] != NONE
+    }
+}
+
+/// In a hierarchical basis the vertices' functions are the linear ones already, so they alone sum to a constant.
+fn is_hierarchical(a: &Csr, containers: &[u8]) -> bool {
+    let (mut votes, mut voters) = (0.0, 0.0);
+    for i in
+        sample(a.rows()).filter_map(|i| a.row(i).map(|entry| entry.0).find(|&j| j < a.rows() && containers[j] == 0))
+    {
+        let of_vertices: f64 = a.row(i).filter(|&(j, _)| containers[j] == 0).map(|entry| entry.1).sum();
+        let of_all: f64 = a.values(i).iter().sum();
+        votes += f64::from(of_vertices.abs() < SMALL_SUM * a.get(i, i).abs());
+        voters += f64::from(of_vertices.abs().min(of_all.abs()) < SMALL_SUM * a.get(i, i).abs());
+    }
+    let [votes, voters] = world::sums([votes, voters]);
+    2.0 * votes > voters
+}

@@ -1,0 +1,88 @@
+//! Two levels on quadratic elements: few steps at every size, whatever troubles multigrid.
+
+use super::common::algebra::{Sparse, block_diagonal, from_entries, part, transpose};
+use super::common::tetrahedra::Solid;
+use super::common::{Problem, Rng, distance, matrix};
+use super::on_ranks::problems::{share, spread};
+use crate::precond::Remark;
+use crate::runtime::simulated::on_ranks;
+use crate::sparse::Csr;
+use crate::{Report, Solver, Status};
+
+const TWO_LEVELS: &str = "precond=two_level threads=1";
+
+/// The solution and the report for a random load.
+fn solve(k: &Sparse, options: &str) -> (Vec<f64>, Report) {
+    let (mut solver, mut x) = (Solver::new(&matrix(k), options).unwrap(), Rng(1).numbers(k.rows()));
+    assert_eq!(solver.solve_in_place(1, &mut x, k.rows()).unwrap(), Status::Ok, "{}", solver.report());
+    (x, solver.report().clone())
+}
+
+/// The steps, having compared the solution with a factorisation's.
+fn steps(k: &Sparse, options: &str) -> usize {
+    let (x, report) = solve(k, &format!("{TWO_LEVELS} {options}"));
+    assert!(distance(&x, &solve(k, "precond=direct").0) < 1e-5, "{report}");
+    let coarse_share = |remark: &Remark| matches!(remark, Remark::TwoLevels { rows, .. } if 2 * rows[1] < rows[0]);
+    assert!(report.remarks().any(coarse_share), "{report}");
+    report.iterations()
+}
+
+fn flow(solid: Solid) -> Sparse {
+    let (a, b) = solid.blocks();
+    Problem::saddle(&a, &b, 1.0).k
+}
+
+#[test]
+fn the_steps_stay_bounded_under_refinement() {
+    let [coarse, fine] = [4, 7].map(|cells| {
+        let solid = Solid::new([cells; 3]);
+        let laplacian = Solid { coupled: false, ..solid };
+        [solid.blocks().0, flow(solid), flow(laplacian), flow(Solid { hierarchical: true, ..laplacian })]
+            .map(|k| steps(&k, ""))
+    });
+    assert!((0..4).all(|kind| fine[kind] <= 45 && fine[kind] <= coarse[kind] + 6), "{coarse:?} then {fine:?}");
+}
+
+#[test]
+fn slender_parts_stiff_ends_and_long_channels_take_no_more() {
+    let beam = Solid::new([40, 3, 3]);
+    for (k, options) in [
+        (beam.blocks().0, "method=cg"),
+        (Solid { contrast: 1e4, ..Solid::new([6, 4, 4]) }.blocks().0, "scalars=global"),
+        (flow(Solid { coupled: false, ..beam }), ""),
+    ] {
+        assert!(steps(&k, options) <= 45, "{} steps with {options}", steps(&k, options));
+    }
+}
+
+#[test]
+fn a_body_that_only_ties_hold() {
+    // The second body is the far part of a longer one, without the stiffness of what held it.
+    let (held, face) = (Solid::new([4; 3]).blocks().0, 3 * 9 * 9);
+    let longer = Solid { contrast: 0.0, ..Solid::new([10, 4, 4]) }.blocks().0;
+    let whole = Solid::new([10, 4, 4]).blocks().0;
+    let far = 9 * face..whole.rows();
+    let floating = part(&(&whole - &longer), far.clone(), far);
+    let (n, all) = (held.rows(), held.rows() + floating.rows());
+    let ties = from_entries(face, all, (0..face).flat_map(|k| [(k, n - face + k, 1.0), (k, n + k, -1.0)]));
+    let k = Problem::saddle(&block_diagonal(&[&held, &floating]), &ties, -1.0).k;
+    assert!(steps(&k, "") <= 45 && steps(&transpose(&k), "") <= 45);
+}
+
+#[test]
+fn ranks_give_the_same_answer_in_about_as_many_steps() {
+    for k in [Solid::new([8, 3, 3]).blocks().0, flow(Solid::new([8, 3, 3]))] {
+        let (exact, serial) = solve(&k, TWO_LEVELS);
+        let k = Csr::from_rows(k.rows(), k.cols(), |i| {
+            k.outer_view(i).unwrap().iter().map(|(j, &value)| (j, value)).collect::<Vec<_>>().into_iter()
+        });
+        let parts = on_ranks(3, |ranks| {
+            let mut x = Rng(1).numbers(k.rows())[share(k.rows(), &ranks)].to_vec();
+            let mut solver = Solver::new(&spread(&k, &ranks), TWO_LEVELS).unwrap();
+            assert_eq!(solver.solve_in_place(1, &mut x, solver.rows()).unwrap(), Status::Ok, "{}", solver.report());
+            assert!(solver.report().iterations() <= 2 * serial.iterations(), "{serial}\n{}", solver.report());
+            x
+        });
+        assert!(distance(&parts.concat(), &exact) < 1e-5);
+    }
+}
