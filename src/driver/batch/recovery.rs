@@ -31,9 +31,7 @@ impl Batch<'_> {
             Some(Trouble::Unconfirmed)
         } else if self.driver.step_limit().is_some_and(|limit| spent >= limit) {
             Some(Trouble::TooManySteps)
-        } else if self.pace.is_losing() {
-            Some(Trouble::TooSlow)
-        } else if has_other_iteration && spent >= TRIAL_STEPS && self.any(slow) {
+        } else if self.pace.is_losing() || has_other_iteration && spent >= TRIAL_STEPS && self.any(slow) {
             Some(Trouble::TooSlow)
         } else {
             None
