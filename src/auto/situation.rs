@@ -32,7 +32,7 @@ pub struct Candidate {
     pub step_limit: Option<f64>,
 }
 
-/// What block preconditioners with multigrid take on the problems of `make bench`, in the median.
+/// Without hints, block preconditioners take from 30 to 200 steps on the problems of `make bench`.
 const USUAL_STEPS: f64 = 85.0;
 
 impl Candidate {

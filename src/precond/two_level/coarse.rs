@@ -17,7 +17,7 @@ use crate::sparse::nesting::Nesting;
 use crate::system::BlockSystem;
 
 /// The edges' block has an inverse of about so many times that of its diagonal, on what a pressure's gradient makes.
-/// Between 1.5 and 3 the steps on the flows and solids of `make bench` hardly change.
+/// Fitted to the flows and solids of `make bench`, most of which took fewer steps with 2 than with 1.
 const INVERSE_OVER_DIAGONAL: f64 = 2.0;
 
 /// The whole coarse matrix, the same on every rank.
