@@ -95,7 +95,7 @@ static void no_solution_is_an_error_and_keeps_b(void) {
 
 /* The square of the second difference, whose condition number is near order^4 / 6, and a load of ones. */
 static int32_t beam(int32_t order, int32_t type, int32_t transposed, double *middle) {
-    enum { MOST = 5000 };
+    enum { MOST = 100000 };
     static int32_t ia[MOST + 1], ja[5 * MOST];
     static double a[5 * MOST], loads[MOST], shape[MOST];
     const int32_t one = 1, phase = 13, quiet = 0;
@@ -114,11 +114,12 @@ static int32_t beam(int32_t order, int32_t type, int32_t transposed, double *mid
     return error;
 }
 
-static void a_backward_stable_answer_will_do_while_its_residual_is_small(void) {
+static void a_backward_stable_answer_will_do_while_a_digit_is_left(void) {
     double middle;
     for (int i = 0; i < 3; i++)
         CHECK(beam(301, i ? 11 : 2, i == 2, &middle) == 0 && middle > 0.9999 && middle < 1.0001);
-    CHECK(beam(5000, 2, 0, &middle) == -4);
+    CHECK(beam(5000, 2, 0, &middle) == 0 && middle > 0.999 && middle < 1.001);
+    CHECK(beam(100000, 2, 0, &middle) == -4);
 }
 
 int main(void) {
@@ -126,6 +127,6 @@ int main(void) {
     types_bases_and_defaults();
     what_cannot_be_honoured();
     no_solution_is_an_error_and_keeps_b();
-    a_backward_stable_answer_will_do_while_its_residual_is_small();
+    a_backward_stable_answer_will_do_while_a_digit_is_left();
     return run(-1, NULL);
 }
