@@ -23,14 +23,16 @@ pub fn restart(
     mut next: impl FnMut(&mut Panel, Option<&Monitor>) -> Result<Option<NextRun>>,
 ) -> Result<usize> {
     let (mut steps, mut last): (usize, Option<Monitor>) = (0, None);
+    let mut is_stuck = false;
     while let Some(NextRun { residual, factors, goal }) = next(x, last.as_ref())? {
-        if steps >= max_steps || last.is_some_and(|run| run.steps == 0) {
+        if steps >= max_steps || is_stuck {
             break;
         }
         let (mut monitor, mut correction) = (Monitor::new(goal, max_steps - steps, None), x.like());
         method.run(problem, residual, &mut correction, &mut monitor)?;
         x.add_scaled(Scalars::ONE / factors, &correction);
         steps += monitor.steps;
+        is_stuck = monitor.steps == 0;
         last = Some(monitor);
     }
     Ok(steps)
