@@ -12,8 +12,9 @@ use crate::options::{Family, Recipe};
 
 /// A matrix with fewer entries is factored in less time than multigrid takes to set up.
 const SMALL_ENTRIES: usize = 150_000;
-/// The columns that share a pass over a matrix.
-const BATCH: usize = 16;
+/// The columns that share a pass over a matrix. Column-wise scalars gain nothing from more than fill a cache line in single
+/// precision.
+pub const BATCH: usize = 16;
 
 /// Scaling, ordering and the small fronts.
 const ANALYSIS_PER_NONZERO: f64 = 75.0;

@@ -2,7 +2,7 @@
 
 use crate::detect::{Storage, Traits};
 use crate::direct;
-use crate::krylov::Needs;
+use crate::krylov::{Method, Needs};
 use crate::options::{Family, Recipe, Shape, Side};
 
 /// All that `auto` knows of a problem.
@@ -59,6 +59,13 @@ impl Situation<'_> {
     /// Whether a factorisation of the whole matrix could precondition the caller's method.
     pub fn can_factor(&self) -> bool {
         self.traits.storage == Storage::Entries && !self.traits.distributed && !self.needs_symmetry()
+    }
+
+    /// Conjugate gradients, if the matrix may be definite and the caller leaves the method open.
+    pub fn method_if_definite(&self) -> Option<Method> {
+        let Traits { constraints, storage, symmetric, passes_diagonal_test, .. } = *self.traits;
+        let may_be_definite = constraints == 0 && storage == Storage::Entries && symmetric && passes_diagonal_test;
+        (may_be_definite && self.asked.method.is_none() && self.side == Side::Right).then_some(Method::Cg)
     }
 
     /// The block preconditioner that suits the caller's method. Without constraints it is its (1,1) block.

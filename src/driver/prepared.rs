@@ -15,9 +15,6 @@ use crate::precond::{BuildCost, Built, Note, Remark};
 use crate::runtime::world;
 use crate::system::{BlockSystem, NullSpace, OrderingRules};
 
-/// Column-wise scalars gain nothing from more columns than fill a cache line in single precision.
-const BATCH: usize = 16;
-
 /// A Krylov method with its system and its preconditioner. Its functions are collective.
 pub struct PreparedSolver {
     /// The choices that were used, with the open ones made.
@@ -48,7 +45,7 @@ impl PreparedSolver {
         let (system, built) = build_preconditioner(task, recipe, provisional)?;
         let precision = auto::krylov::precision(provisional, &built.cost, settings);
         let global = recipe.scalars == Some(Recurrence::Global);
-        let batch = if global { MAX_WIDTH } else { BATCH };
+        let batch = if global { MAX_WIDTH } else { auto::BATCH };
         let footprint = Budget::new(task, system.bytes() + built.cost.bytes, precision).footprint(provisional, batch);
         let method = recipe.method.unwrap_or(auto::krylov::method(
             recipe.precond.family,
@@ -97,9 +94,14 @@ impl PreparedSolver {
         Ok(true)
     }
 
+    /// What the blocks and the preconditioner take on this rank.
+    pub fn bytes(&self) -> usize {
+        self.system.bytes() + self.cost.bytes
+    }
+
     /// Settles the restart length, and narrows the batch if the work space would not fit otherwise.
     pub fn fit_memory(&mut self, task: &Task) -> Result<()> {
-        let budget = Budget::new(task, self.system.bytes() + self.cost.bytes, self.precision);
+        let budget = Budget::new(task, self.bytes(), self.precision);
         let may_narrow = !self.global || task.nrhs > MAX_WIDTH;
         let (batch, most_steps) = budget.fit(self.method, self.batch, task.options.recipe.restart, may_narrow)?;
         self.batch = batch;
@@ -117,7 +119,7 @@ impl PreparedSolver {
         let Some(longer) = auto::krylov::longer_restart(self.restart, left).filter(|_| is_our_cycle) else {
             return Ok(false);
         };
-        let budget = Budget::new(task, self.system.bytes() + self.cost.bytes, self.precision);
+        let budget = Budget::new(task, self.bytes(), self.precision);
         let longer = longer.min(budget.fit(self.method, self.batch, None, false)?.1);
         self.recipe.restart = Some(longer);
         Ok(longer > std::mem::replace(&mut self.restart, longer))

@@ -43,11 +43,6 @@ pub fn search(prepared: &mut PreparedSolver) -> Result<usize> {
     Ok(found)
 }
 
-/// Whether the system maps a single column to rounding.
-pub fn is_null_vector(prepared: &PreparedSolver, v: &Panel) -> Result<bool> {
-    prepared.system.annihilates(v.values())
-}
-
 /// An iteration on `K V = 0`.
 pub struct Purifier<'a> {
     pub prepared: &'a PreparedSolver,
@@ -61,7 +56,7 @@ impl Purifier<'_> {
     pub fn run(self, v: &mut Panel, mut goal: impl FnMut(&Panel, Scalars) -> Option<Scalars>) -> Result<()> {
         let Self { prepared, most_steps, least_gain } = self;
         let system = &prepared.system;
-        let weights = parallel::tabulate(system.rows(), |i| system.weight(i).powi(2));
+        let weights = system.squared_weights();
         let space = Space { global: false, weights: Some(&weights) };
         let floor = if prepared.precision == Precision::Single { SINGLE_RUN } else { DOUBLE_RUN };
         let (mut last, mut first) = (Scalars::splat(f64::INFINITY), None);

@@ -163,7 +163,7 @@ impl Driver {
 
     /// The steps that a factorisation is worth, if one would come next and cost alone may decide.
     pub fn steps_of_next_factorisation(&self) -> Option<f64> {
-        let bytes = self.prepared().system.bytes() + self.prepared().cost.bytes;
+        let bytes = self.prepared().bytes();
         if self.reuse.is_stale || !self.may_move_on() || self.task.options.recipe.precond.names_blocks() {
             None
         } else {

@@ -2,7 +2,7 @@
 
 use super::BlockSystem;
 use crate::kernel::{MAX_WIDTH, Panel, Precision, Real, Scalars, random};
-use crate::runtime::world;
+use crate::runtime::{parallel, world};
 use crate::sparse::NONE;
 
 impl BlockSystem {
@@ -49,6 +49,11 @@ impl BlockSystem {
     /// The factor that equilibrates a row.
     pub fn weight(&self, unknown: usize) -> f64 {
         self.row_info.weights[self.ordering.order[unknown] as usize] / self.row_factors[unknown].abs()
+    }
+
+    /// The squares of the rows' weights, for the inner product of the equilibrated system.
+    pub fn squared_weights(&self) -> Vec<f64> {
+        parallel::tabulate(self.rows(), |i| self.weight(i).powi(2))
     }
 
     /// The factor that equilibrates a column.

@@ -2,8 +2,7 @@
 
 use crate::auto::situation::{Candidate, Situation};
 use crate::detect::Storage;
-use crate::krylov::Method;
-use crate::options::{Family, Recipe, Side};
+use crate::options::{Family, Recipe};
 
 /// About seven of eight unknowns of ten-node tetrahedra lie on edges. On a free surface not all of them can be told.
 const LEAST_SHARE: f64 = 0.5;
@@ -36,11 +35,7 @@ pub fn recognise(situation: &Situation) -> Option<Candidate> {
     {
         return None;
     }
-    let mut recipe = Recipe::of(Family::TwoLevel);
-    if traits.constraints == 0 && traits.symmetric && situation.asked.method.is_none() && situation.side == Side::Right
-    {
-        recipe.method = Some(Method::Cg);
-    }
+    let recipe = Recipe { method: situation.method_if_definite(), ..Recipe::of(Family::TwoLevel) };
     let is_flat = situation.can_factor() && (situation.factor_cost)().flops_per_entry() < FLAT_FLOPS_PER_ENTRY;
     let steps = if is_flat { FLAT_STEPS } else { EXPECTED_STEPS };
     let candidate = Candidate::new(recipe, "the elements are quadratic").in_steps(steps);

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::kernel::{Operator, Panel, Precision, Scalars, Space, normaliser};
 use crate::options::Family;
 use crate::precond;
-use crate::runtime::{parallel, world};
+use crate::runtime::parallel;
 
 /// A preconditioner that needs more steps has slow modes, and may have some that it does not move at all.
 const TRUSTED_STEPS: usize = 120;
@@ -67,7 +67,7 @@ impl Estimator {
         let steps = LEAST_PROBE_STEPS.max(2 * evidence.steps);
         let (mut estimator, rest) = remove_known_error(prepared, groups, steps)?;
         // What is left may be a null vector, along which no solution is better than another.
-        if estimator == Self::Blind && singular::is_null_vector(prepared, &rest)? {
+        if estimator == Self::Blind && prepared.system.annihilates(rest.values())? {
             if task.may_transform() && singular::search(prepared)? > 0 {
                 estimator = remove_known_error(prepared, groups, steps)?.0;
             }
@@ -114,14 +114,9 @@ impl Estimator {
     }
 }
 
-/// The squares of the factors that equilibrate the system's rows.
-fn squared_weights(prepared: &PreparedSolver) -> Vec<f64> {
-    parallel::tabulate(prepared.system.rows(), |i| prepared.system.weight(i).powi(2))
-}
-
 /// Solves for random loads with a factorisation (Kenney and Laub 1994).
 fn gains_of_inverse(prepared: &PreparedSolver, groups: &Groups) -> Result<Estimator> {
-    let (system, weights) = (&prepared.system, squared_weights(prepared));
+    let (system, weights) = (&prepared.system, prepared.system.squared_weights());
     let mut loads = system.random_loads(7, RANDOM_LOADS);
     prepared.null.left.project_out(&mut loads);
     let mut errors = prepared.precond.image(&loads)?;
@@ -134,7 +129,7 @@ fn gains_of_inverse(prepared: &PreparedSolver, groups: &Groups) -> Result<Estima
 
 /// For a matrix with more null vectors than can be held: the gains that the solutions themselves show.
 fn gains_of_solution(prepared: &PreparedSolver, groups: &Groups, evidence: &Evidence) -> Result<Estimator> {
-    let (system, weights) = (&prepared.system, squared_weights(prepared));
+    let (system, weights) = (&prepared.system, prepared.system.squared_weights());
     let (mut x, values) = (Panel::scratch(system.rows(), evidence.x.width(), Precision::Double), evidence.x);
     x.fill_rows(|i, row| {
         values.read_row(system.ordering.order[i] as usize, row);
@@ -157,5 +152,5 @@ fn remove_known_error(prepared: &PreparedSolver, groups: &Groups, steps: usize) 
         // The error falls more slowly than the residual.
         (left > REMOVED_ERROR).then(|| Scalars::splat(0.1 * REMOVED_ERROR / left))
     })?;
-    Ok((if world::all(left <= REMOVED_ERROR) { Estimator::Gains(gains) } else { Estimator::Blind }, v))
+    Ok((if left <= REMOVED_ERROR { Estimator::Gains(gains) } else { Estimator::Blind }, v))
 }

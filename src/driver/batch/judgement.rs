@@ -57,13 +57,9 @@ impl Batch<'_> {
         }
         self.iterate.save(&|j| best[j]);
 
-        let mut errors = None;
-        if is_ours && passes.contains(&true) {
-            errors = Some(self.record_errors(&r, &measure, &passes)?);
-            self.accept(errors.as_ref(), &measure, &mut passes);
-        } else {
-            self.accept(None, &measure, &mut passes);
-        }
+        let needs_errors = is_ours && passes.contains(&true);
+        let mut errors = if needs_errors { Some(self.record_errors(&r, &measure, &passes)?) } else { None };
+        self.accept(errors.as_ref(), &measure, &mut passes);
         if cleared * self.of_running(|_| 1.0) != Scalars::ZERO {
             drop(r);
             r = self.iterate.residual(&self.driver.check, &cleared)?.0;

@@ -8,7 +8,7 @@ mod simple;
 use std::sync::Arc;
 
 use self::commutator::Commutator;
-pub use self::simple::{diagonal, simple};
+pub use self::simple::{diagonal, inverse_diagonal, simple};
 use super::build::{Purpose, Remark};
 use super::parts::Parts;
 use crate::detect::BlockTraits;

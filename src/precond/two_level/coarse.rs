@@ -11,6 +11,7 @@ use crate::kernel::{Operator, Panel, Precision};
 use crate::options::Tuning;
 use crate::precond::block_solver::direct_params;
 use crate::precond::build::{BuildContext, Purpose};
+use crate::precond::schur::inverse_diagonal;
 use crate::runtime::{parallel, world};
 use crate::sparse::Csr;
 use crate::sparse::nesting::Nesting;
@@ -64,10 +65,9 @@ impl CoarseSystem {
 
 /// B diag(A)⁻¹ Bᵀ over the unknowns on the edges alone.
 fn edges_share(system: &BlockSystem, nesting: &Nesting) -> Csr {
-    let diagonal = system.positive_diagonal();
-    let inverse = parallel::tabulate(diagonal.len(), |k| {
-        if nesting.is_on_edge(k / system.a.copies) { diagonal[k].recip() } else { 0.0 }
-    });
+    let inverse = inverse_diagonal(system);
+    let inverse =
+        parallel::tabulate(inverse.len(), |k| if nesting.is_on_edge(k / system.a.copies) { inverse[k] } else { 0.0 });
     let (b, bt) = (system.block(1, 0), system.block(0, 1));
     let inverse = b.with_ghosts(&inverse);
     b.filtered(|_, k, _| inverse[k] != 0.0).times_weighted(|k| inverse[k], &bt)
