@@ -21,6 +21,7 @@ mod task;
 
 pub use self::compatibility::check_recipe;
 pub use self::events::Event;
+pub use self::fallbacks::Fallbacks;
 pub use self::outcome::Column;
 pub use self::residual::ResidualCheck;
 pub use self::supervisor::Driver;

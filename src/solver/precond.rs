@@ -5,11 +5,11 @@ use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
 use super::handle::{self, Arrays};
 use crate::Matrix;
-use crate::driver::{Detected, Outer, Task};
-use crate::error::{Result, refuse};
+use crate::driver::{Detected, Fallbacks, Outer, Task};
+use crate::error::{Result, Status, refuse};
 use crate::input::{CallbackOperator, Version};
 use crate::kernel::{Operator, Panel, Precision, Scalars, in_precision, normaliser};
-use crate::options::Refresh;
+use crate::options::{Recipe, Refresh};
 use crate::runtime::context::Context;
 use crate::runtime::{Ranks, guest, memory, world};
 use crate::system::{BlockSystem, OrderingRules};
@@ -55,13 +55,27 @@ impl Operator for Translated {
     }
 }
 
+/// The first of the candidates of `auto` that is affordable and can be built from this matrix.
 fn build(task: &Task) -> Result<Arc<dyn Operator>> {
-    let recipe = task.options.recipe.over(&task.candidates()[0].recipe);
+    let (fallbacks, mut failure) = (Fallbacks { candidates: task.candidates(), current: 0 }, None);
+    for index in (0..fallbacks.candidates.len()).filter(|&index| fallbacks.is_worth_trying(index, task)) {
+        match build_recipe(task, &task.options.recipe.over(&fallbacks.candidates[index].recipe)) {
+            // With the caller's own choice, the later candidates are the same preconditioner.
+            Err(error) if error.status() == Status::SetupFailed && task.options.recipe.precond.family.is_none() => {
+                failure.get_or_insert(error);
+            }
+            outcome => return outcome,
+        }
+    }
+    Err(failure.expect("some candidate has no limit"))
+}
+
+fn build_recipe(task: &Task, recipe: &Recipe) -> Result<Arc<dyn Operator>> {
     let family = recipe.precond.family.expect("the caller or auto names a preconditioner");
-    let rules = task.rules(family, &recipe, false);
+    let rules = task.rules(family, recipe, false);
     // The caller's iteration sees every row, so none can be taken out.
     let system = task.matrix.system(OrderingRules { drop_identities: false, drop_penalties: false, ..rules })?;
-    let built = task.build(&system, family, &recipe, Outer::default())?;
+    let built = task.build(&system, family, recipe, Outer::default())?;
     Ok(Arc::new(Translated(system, built.operator)))
 }
 

@@ -7,7 +7,7 @@ use super::on_ranks::problems::{share, spread};
 use crate::precond::Remark;
 use crate::runtime::simulated::on_ranks;
 use crate::sparse::Csr;
-use crate::{Report, Solver, Status};
+use crate::{Precond, Report, Solver, Status};
 
 const TWO_LEVELS: &str = "precond=two_level threads=1";
 
@@ -67,6 +67,17 @@ fn a_body_that_only_ties_hold() {
     let ties = from_entries(face, all, (0..face).flat_map(|k| [(k, n - face + k, 1.0), (k, n + k, -1.0)]));
     let k = Problem::saddle(&block_diagonal(&[&held, &floating]), &ties, -1.0).k;
     assert!(steps(&k, "") <= 45 && steps(&transpose(&k), "") <= 45);
+}
+
+#[test]
+fn a_preconditioner_handle_moves_on_where_no_edges_are_found() {
+    // Taken for a scalar field, each unknown has the pattern of the others at its node. CG rules out a factorisation.
+    let k = matrix(&Solid::new([5; 3]).blocks().0);
+    let refusal = Precond::new(&k, "components=1 precond=two_level").err().map(|error| error.status());
+    assert_eq!(refusal, Some(Status::SetupFailed));
+    let mut solver = Solver::new(&k, "threads=1").unwrap();
+    solver.set_precond(&Precond::new(&k, "components=1 method=cg threads=1").unwrap()).unwrap();
+    assert_eq!(solver.solve_in_place(1, &mut Rng(1).numbers(k.rows()), k.rows()).unwrap(), Status::Ok);
 }
 
 #[test]
