@@ -102,8 +102,12 @@ impl ColumnState {
     }
 
     /// The relative error that a field may have.
-    pub fn allowed_error(&self) -> f64 {
+    fn allowed_error(&self) -> f64 {
         MODEST_FACTOR * self.tolerance
+    }
+
+    pub fn allows(&self, error: f64) -> bool {
+        self.allowed_error() >= 1.0 || error <= self.allowed_error()
     }
 
     /// Asks for as much less residual as the estimated `error` is too large.
@@ -216,11 +220,12 @@ impl ColumnState {
     }
 
     /// The status of a column of which only the share `removable` lies in the range of a singular matrix, once the rest
-    /// is all that keeps it from passing.
+    /// is all that keeps it from passing. A success is yet to be confirmed by its error.
     pub fn beyond_range(&self, removable: f64) -> Option<Status> {
         let exhausted = removable <= 1e-5 || removable <= 1e-2 && removable <= self.shortfall();
-        let (now, target) = (self.now.residual, self.target(self.now));
-        let tolerable = now.plain <= target.plain && now.weighted <= LENIENCE * target.weighted;
+        let (now, reference) = (self.now.residual, self.reference);
+        let tolerable = now.plain <= self.tolerance * reference.plain
+            && now.weighted <= LENIENCE * self.tolerance * self.now.allowance * reference.weighted;
         exhausted.then_some(if tolerable { Status::Ok } else { Status::Inconsistent })
     }
 

@@ -320,6 +320,17 @@ mod tests {
     }
 
     #[test]
+    fn a_product_that_fills_up_keeps_within_its_allowance() {
+        // One dense column makes a product of a million entries.
+        let column = Csr::from_rows(1000, 1, |_| std::iter::once((0, 1.0)));
+        let entries = |bytes: usize| {
+            crate::runtime::guest::protect(|| Ok(memory::within(bytes, || column.times(&column.transpose()).nnz())))
+        };
+        assert_eq!(entries(30 << 20).ok(), Some(1_000_000));
+        assert_eq!(entries(1 << 20).unwrap_err().status(), crate::Status::OutOfMemory);
+    }
+
+    #[test]
     fn sums_scalings_and_rearrangements() {
         let (a, b) = (sample(1, 20, 20), sample(2, 20, 20));
         let ramp: Vec<f64> = (0..20).map(f64::from).collect();

@@ -104,8 +104,9 @@ impl Estimator {
             Self::Blind => vec![norms.map(|norm| if norm == 0.0 { 0.0 } else { f64::INFINITY }); groups.len()],
             Self::Preconditioned => {
                 let factors = norms.map(normaliser);
-                let mut correction =
-                    prepared.precond.image(&prepared.system.gather(r, &factors, prepared.precision))?;
+                let mut load = prepared.system.gather(r, &factors, prepared.precision);
+                prepared.null.left.project_out(&mut load);
+                let mut correction = prepared.precond.image(&load)?;
                 prepared.null.right.project_out(&mut correction);
                 let norms = groups.norms_of_unknowns(&prepared.system, &correction);
                 norms.into_iter().map(|norm| norm * (Scalars::splat(margin) / factors)).collect()

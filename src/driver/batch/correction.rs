@@ -2,7 +2,7 @@
 
 use super::{Batch, Watcher};
 use crate::driver::column_state::{ColumnState, MOST_ALLOWANCE, MOST_EMPHASIS};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Status};
 use crate::kernel::{Panel, Precision, Scalars, Space, normaliser};
 use crate::krylov::{Goal, Method, Monitor, Progress};
 use crate::options::{Scale, Stop};
@@ -28,16 +28,16 @@ impl Batch<'_> {
         let equilibrates = self.settings.scale == Scale::Auto && self.settings.stop == Stop::Column;
         let factors = self.of_running(|state| if equilibrates { normaliser(state.now.residual.weighted) } else { 1.0 });
         let prepared = self.driver.prepared();
-        let mut work = prepared.system.gather(&r, &factors, prepared.precision);
-        drop(r);
-
+        let (mut work, is_singular) = (prepared.system.gather(&r, &factors, prepared.precision), !prepared.null.left.is_empty());
         let weights = equilibrates.then(|| self.inner_product());
         let space = Space { global: false, weights: weights.as_deref() };
-        let mut reductions = self.of_running(ColumnState::goal);
-        if !prepared.null.left.is_empty() {
-            let removable = self.keep_within_range(&mut work, space);
-            reductions = (reductions / removable).map(|reduction| reduction.min(0.5));
-        }
+        let reductions = if is_singular {
+            let removable = self.keep_within_range(&r, &mut work, space)?;
+            (self.of_running(ColumnState::goal) / removable).map(|reduction| reduction.min(0.5))
+        } else {
+            self.of_running(ColumnState::goal)
+        };
+        drop(r);
         let goal = self.goal(reductions, &work, space);
         self.run_method(work, space, goal, &factors, watcher)
     }
@@ -67,27 +67,26 @@ impl Batch<'_> {
         Ok(RunOutcome { progress: vec![Progress::Running; self.states.len()], stopped: false })
     }
 
-    /// Takes from the residual the part that no correction can remove, and returns the share that is left. Ends the
-    /// columns in which that part is all that remains.
-    fn keep_within_range(&mut self, work: &mut Panel, space: Space) -> Scalars {
+    /// Takes from `work`, which is the residual `r`, the part that no correction can remove, and returns the share that is
+    /// left. Ends the columns in which that part is all that remains.
+    fn keep_within_range(&mut self, r: &Panel, work: &mut Panel, space: Space) -> Result<Scalars> {
         let whole = space.norm(work);
         self.driver.prepared().null.left.project_out(work);
         let removable = space.norm(work) / whole;
+        let is_judged = |j: usize| whole[j] > 0.0 && self.settings.stop == Stop::Column;
+        let mut ends: Vec<Option<Status>> =
+            (0..self.states.len()).map(|j| self.states[j].beyond_range(removable[j]).filter(|_| is_judged(j))).collect();
+        self.confirm_within_range(r, &removable, &mut ends)?;
         let mut goes_on = Scalars::ONE;
-        for (j, state) in self.states.iter_mut().enumerate() {
-            if whole[j] > 0.0
-                && self.settings.stop == Stop::Column
-                && let Some(status) = state.beyond_range(removable[j])
-            {
-                (state.status, state.saved, goes_on[j]) = (Some(status), state.now, 0.0);
-                self.residuals[j] = (self.latest / self.sizes)[j];
-            }
+        for (j, state) in self.states.iter_mut().enumerate().filter(|(j, _)| ends[*j].is_some()) {
+            (state.status, state.saved, goes_on[j]) = (ends[j], state.now, 0.0);
+            self.residuals[j] = (self.latest / self.sizes)[j];
         }
         if goes_on != Scalars::ONE {
             work.scale(goes_on);
             self.iterate.save(&|j| goes_on[j] == 0.0);
         }
-        removable
+        Ok(removable)
     }
 
     /// The goal of a run that is to reduce each column of `work` by these factors.

@@ -7,7 +7,7 @@ use super::Batch;
 use crate::driver::accuracy::{Evidence, PerGroup};
 use crate::driver::column_state::Pair;
 use crate::driver::residual::Measure;
-use crate::error::Result;
+use crate::error::{Result, Status};
 use crate::kernel::{Panel, Scalars};
 use crate::krylov::Progress;
 use crate::options::{Guess, Stop};
@@ -58,7 +58,7 @@ impl Batch<'_> {
         self.iterate.save(&|j| best[j]);
 
         let needs_errors = is_ours && passes.contains(&true);
-        let mut errors = if needs_errors { Some(self.record_errors(&r, &measure, &passes)?) } else { None };
+        let mut errors = if needs_errors { Some(self.record_errors(&r, measure.all.weighted, &passes)?) } else { None };
         self.accept(errors.as_ref(), &measure, &mut passes);
         if cleared * self.of_running(|_| 1.0) != Scalars::ZERO {
             drop(r);
@@ -76,6 +76,25 @@ impl Batch<'_> {
             self.states[j].tighten(self.driver.groups.worst_error(errors, sizes, j));
         }
         Ok(r)
+    }
+
+    /// For a singular matrix: takes back those of the successes in `ends` whose error is too large. Only the share
+    /// `removable` of the residual `r` makes an error.
+    pub(super) fn confirm_within_range(&mut self, r: &Panel, removable: &Scalars, ends: &mut [Option<Status>]) -> Result<()> {
+        let passes: Vec<bool> = ends.iter().map(|&end| end == Some(Status::Ok)).collect();
+        if !passes.contains(&true) {
+            return Ok(());
+        }
+        let norms = self.of_running(|state| state.now.residual.weighted) * *removable;
+        let (errors, sizes) = self.record_errors(r, norms, &passes)?;
+        for j in (0..passes.len()).filter(|&j| passes[j]) {
+            let (error, state) = (self.driver.groups.worst_error(&errors, &sizes, j), &mut self.states[j]);
+            if !state.allows(error) {
+                state.tighten(error / removable[j]);
+                ends[j] = None;
+            }
+        }
+        Ok(())
     }
 
     /// The norms that column `j` is judged by, and the norm of its rounding where that counts.
@@ -98,13 +117,13 @@ impl Batch<'_> {
     }
 
     /// Estimates the errors for the report. Returns them, and the norms of the iterate, for each group.
-    fn record_errors(&mut self, r: &Panel, measure: &Measure, passes: &[bool]) -> Result<(PerGroup, PerGroup)> {
+    fn record_errors(&mut self, r: &Panel, norms: Scalars, passes: &[bool]) -> Result<(PerGroup, PerGroup)> {
         let sizes = self.driver.groups.norms(&self.iterate.x);
         let mut errors = vec![Scalars::ZERO; sizes.len()];
-        if (0..passes.len()).any(|j| passes[j] && measure.all.weighted[j] > 0.0) {
+        if (0..passes.len()).any(|j| passes[j] && norms[j] > 0.0) {
             let (x, steps, is_fresh) = (&self.iterate.x, self.steps - self.prepared_at, !self.driver.reuse.is_stale);
             self.driver.prepare_estimator(&Evidence { x, sizes: &sizes, steps, is_fresh })?;
-            errors = self.estimate(r, measure.all.weighted)?;
+            errors = self.estimate(r, norms)?;
         }
         for j in (0..passes.len()).filter(|&j| passes[j]) {
             self.states[j].errors = self.driver.groups.field_errors(&errors, &sizes, j);
@@ -124,10 +143,7 @@ impl Batch<'_> {
     fn accept(&mut self, estimate: Option<&(PerGroup, PerGroup)>, measure: &Measure, passes: &mut [bool]) {
         for (j, state) in self.states.iter_mut().enumerate() {
             let is_small = |(errors, sizes): &(PerGroup, PerGroup)| {
-                let allowed = state.allowed_error();
-                allowed >= 1.0
-                    || state.now.residual.weighted == 0.0
-                    || self.driver.groups.worst_error(errors, sizes, j) <= allowed
+                state.now.residual.weighted == 0.0 || state.allows(self.driver.groups.worst_error(errors, sizes, j))
             };
             if passes[j] && estimate.is_none_or(is_small) {
                 passes[j] = false;

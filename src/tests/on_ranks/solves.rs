@@ -59,6 +59,32 @@ fn auto_takes_about_as_many_steps_on_any_number_of_ranks() {
 }
 
 #[test]
+fn ties_by_penalties_in_any_units_are_right_or_say_so() {
+    let flow = Flow::new(8).matrix();
+    let velocities: Vec<usize> = (0..flow.rows()).filter(|&i| flow.get(i, i) != 0.0).collect();
+    let partner = |i: usize| {
+        let place = velocities.binary_search(&i).ok().filter(|place| place % 40 < 4)?;
+        velocities.get(place ^ 2).copied()
+    };
+    for (penalty, unit) in [(1e4, 1.0), (1e6, 1e-7), (1e8, 1e5)] {
+        let ties = Csr::from_rows(flow.rows(), flow.rows(), |i| partner(i).into_iter().flat_map(move |j| [(i, 1.0), (j, -1.0)]));
+        let units: Vec<f64> = flow.diagonal().iter().map(|&d| if d == 0.0 { unit } else { 1.0 }).collect();
+        let (k, exact) = (flow.plus(penalty, &ties).rows_scaled(&units), noise(2, 0..flow.rows()));
+        let b = k.times_vector(&exact);
+        for options in ["", "precond=block_triangular"] {
+            let outcomes = on_ranks(3, |ranks| {
+                let (mut x, mut solver) = (b[share(k.rows(), &ranks)].to_vec(), Solver::new(&spread(&k, &ranks), options).unwrap());
+                (solver.solve_in_place(1, &mut x, solver.rows()).unwrap(), x)
+            });
+            let (statuses, parts): (Vec<_>, Vec<_>) = outcomes.into_iter().unzip();
+            let error = distance(&parts.concat(), &exact) / distance(&exact, &vec![0.0; exact.len()]);
+            assert!(statuses[0] == Status::Ok || !options.is_empty(), "{penalty:e}: {statuses:?}");
+            assert!(statuses[0] != Status::Ok || error < 1e-5, "{penalty:e} {options}: error {error:e}");
+        }
+    }
+}
+
+#[test]
 fn a_cut_through_a_node_keeps_the_scalar_matrix() {
     let k = Flow { by_field: true, ..Flow::new(12) }.matrix();
     let reports = [2, 3, 5, 8].map(|size| converged(&k, size, ""));
