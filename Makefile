@@ -47,7 +47,7 @@ all: $(LIBRARY)
 # Without cargo, as under sudo, what was built before will do.
 cargo:
 	@if command -v $(CARGO) >/dev/null; then \
-		$(REQUIRE) $(firstword $(CC))=gcc && $(CARGO) build --profile $(PROFILE); \
+		$(REQUIRE) $(firstword $(CC))=gcc && $(CARGO) build --profile $(PROFILE) --features allocator; \
 	elif [ ! -e "$(BUILT)/libsaddle.a" ]; then \
 		echo "cargo was not found: install Rust 1.89 or later, or run make before sudo make install" >&2; exit 1; \
 	fi

@@ -16,7 +16,7 @@ cargo-mpi: | cargo
 	@mkdir -p $(dir $(MPI_LIBRARY))
 	@if command -v $(CARGO) >/dev/null; then \
 		$(REQUIRE) $(firstword $(MPICC))=libopenmpi-dev && \
-		MPICC="$(MPICC)" $(CARGO) rustc --profile $(PROFILE) --lib --features mpi --crate-type staticlib && \
+		MPICC="$(MPICC)" $(CARGO) rustc --profile $(PROFILE) --lib --features mpi,allocator --crate-type staticlib && \
 		ln -f "$(BUILT)/libsaddle.a" "$(BUILT)/libsaddle_mpi.a" && rm "$(BUILT)/libsaddle.a" && \
 		$(CARGO) build --profile $(PROFILE); \
 	fi

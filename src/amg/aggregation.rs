@@ -85,7 +85,7 @@ impl Aggregation {
 }
 
 /// Makes an aggregate of each node whose neighbours are all free; every other node joins its strongest neighbour's.
-fn aggregates(graph: &Csr) -> Vec<Vec<u32>> {
+pub fn aggregates(graph: &Csr) -> Vec<Vec<u32>> {
     let (mut home, mut count) = (memory::filled(graph.rows(), NONE), 0);
     for node in (0..graph.rows()).filter(|&node| !graph.columns(node).is_empty()) {
         if home[node] == NONE && graph.row(node).all(|entry| home[entry.0] == NONE) {

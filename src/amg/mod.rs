@@ -8,6 +8,7 @@ mod params;
 mod smoother;
 mod splitting;
 
+pub use self::aggregation::aggregates;
 use self::hierarchy::Hierarchy;
 pub use self::params::{AmgParams, AmgSummary, Coarsening, PrecisionRule};
 pub use self::smoother::{Smoother, SmootherKind, presmooth, smoother_for};

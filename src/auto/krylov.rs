@@ -3,7 +3,7 @@
 use crate::kernel::Precision;
 use crate::krylov::Method;
 use crate::options::{Family, Scale, Settings, Side, Stop};
-use crate::precond::BuildCost;
+use crate::precond::{self, BuildCost};
 
 /// A shorter basis loses too much at each restart.
 pub const LEAST_RESTART: usize = 8;
@@ -33,6 +33,10 @@ pub struct Footprint {
     pub per_step: usize,
 }
 
+fn has_coarse_factors(family: Option<Family>) -> bool {
+    family.is_some_and(|family| precond::properties(family).has_coarse_factors)
+}
+
 /// The method that suits any preconditioner.
 pub fn general_method(side: Side) -> Method {
     match side {
@@ -44,11 +48,7 @@ pub fn general_method(side: Side) -> Method {
 /// The method to use once the preconditioner is built, given the restart length of the [`general_method`].
 pub fn method(family: Option<Family>, side: Side, general_restart: usize) -> Method {
     // Coarse factors in single precision are not quite the same map from step to step.
-    if general_restart < FLEXIBLE_RESTART && family != Some(Family::TwoLevel) {
-        Method::Gmres
-    } else {
-        general_method(side)
-    }
+    if general_restart < FLEXIBLE_RESTART && !has_coarse_factors(family) { Method::Gmres } else { general_method(side) }
 }
 
 /// The precision of the Krylov vectors. Restarts in double precision make up for a basis in single.
@@ -65,10 +65,10 @@ pub fn longer_restart(restart: usize, left: f64) -> Option<usize> {
 
 /// The steps between restarts.
 pub fn restart(family: Option<Family>, precision: Precision, footprint: Footprint) -> usize {
-    let (factor, least) = match family {
-        Some(Family::TwoLevel) => (TWO_LEVEL_MEMORY_FACTOR, LEAST_TWO_LEVEL_RESTART),
-        _ if precision == Precision::Double => return DOUBLE_RESTART,
-        _ => (MEMORY_FACTOR, LEAST_RESTART),
+    let (factor, least) = match precision {
+        _ if has_coarse_factors(family) => (TWO_LEVEL_MEMORY_FACTOR, LEAST_TWO_LEVEL_RESTART),
+        Precision::Double => return DOUBLE_RESTART,
+        Precision::Single => (MEMORY_FACTOR, LEAST_RESTART),
     };
     let allowed = (factor * footprint.callers as f64).max(NEGLIGIBLE_BYTES) as usize;
     (allowed.saturating_sub(footprint.fixed) / footprint.per_step).clamp(least, LONGEST_SINGLE_RESTART)

@@ -61,6 +61,12 @@ impl Situation<'_> {
         self.traits.storage == Storage::Entries && !self.traits.distributed && !self.needs_symmetry()
     }
 
+    /// Whether a coarse level could be factored. Every rank repeats that, so there it must stay small.
+    pub fn can_factor_coarse_level(&self) -> bool {
+        const MOST_ROWS_ON_RANKS: usize = 500_000;
+        self.traits.storage == Storage::Entries && !(self.traits.distributed && self.traits.rows() > MOST_ROWS_ON_RANKS)
+    }
+
     /// Conjugate gradients, if the matrix may be definite and the caller leaves the method open.
     pub fn method_if_definite(&self) -> Option<Method> {
         let Traits { constraints, storage, symmetric, passes_diagonal_test, .. } = *self.traits;

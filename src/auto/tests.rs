@@ -21,7 +21,10 @@ fn stokes() -> Traits {
 }
 
 fn quadratic(coupled: bool) -> Traits {
-    Traits { elements: ElementShares { on_edges: 0.8, coupled_in_node: f64::from(coupled), fluxes: 0.0 }, ..stokes() }
+    Traits {
+        elements: ElementShares { nested: 0.8, coupled_in_node: f64::from(coupled), ..ElementShares::default() },
+        ..stokes()
+    }
 }
 
 fn solid() -> Traits {

@@ -8,14 +8,20 @@ use crate::sparse::nesting::lies_within;
 
 /// A longer row is no element's, and comparing it would take long.
 const LONGEST_ROW: usize = 500;
+/// The face of a tetrahedron has three vertices and three edges.
+const MOST_CONTAINERS: usize = 6;
+/// A row's sum over its diagonal that is rounding, or a weak mass term.
+const NODAL_ROW_SUM: f64 = 1e-3;
 /// A row whose entries sum to more than this share of its diagonal is like a mass matrix's.
 pub const MASS_LIKE_ROW_SUM: f64 = 0.3;
 
 /// The shares of the first field's free unknowns that have a property.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ElementShares {
-    /// It lies on an edge: its pattern is within those of one or two other nodes.
-    pub on_edges: f64,
+    /// It lies on an edge, on a face or inside a simplex: its pattern is within those of a few other nodes.
+    pub nested: f64,
+    /// It meets only one element.
+    pub bubbles: f64,
     /// It has an entry for another unknown of its own node, as in a solid and not in a vector Laplacian.
     pub coupled_in_node: f64,
     /// It is a flux between cells: its row is like a mass matrix's, and it meets one or two constraints.
@@ -28,7 +34,7 @@ impl ElementShares {
         let is_local = |i: usize| k.columns(i).last().is_some_and(|&j| (j as usize) < k.rows());
         let pattern = |i: usize| k.columns(i).iter().copied().filter(|&j| is_primal(j as usize));
         let node = |i: usize| pattern(i).map(scramble).fold(0, u64::wrapping_add);
-        let mut counts = [0.0; 4];
+        let mut counts = [0.0; 5];
         for i in
             sample(k.rows()).step_by(3).filter(|&i| is_primal(i) && is_local(i) && k.columns(i).len() <= LONGEST_ROW)
         {
@@ -44,14 +50,16 @@ impl ElementShares {
             let constraints = k.row(i).filter(|&(j, value)| row_info.fields[j] > 0 && value != 0.0).count();
             let sum: f64 = k.row(i).filter(|entry| row_info.fields[entry.0] == 0).map(|entry| entry.1).sum();
             let is_flux = (1..=2).contains(&constraints) && (sum / row_info.diagonal[i]).abs() > MASS_LIKE_ROW_SUM;
-            for (count, holds) in
-                counts.iter_mut().zip([true, (1..=2).contains(&containers.len()), is_coupled, is_flux])
-            {
+            // The functions of a nodal basis sum to a constant, and only those on its edges can be told.
+            let is_nodal = (sum / row_info.diagonal[i]).abs() < NODAL_ROW_SUM;
+            let is_nested = (1..=if is_nodal { 2 } else { MOST_CONTAINERS }).contains(&containers.len());
+            let is_bubble = is_nested && pattern(i).all(|j| lies_within(pattern(i), k.columns(j as usize)));
+            for (count, holds) in counts.iter_mut().zip([true, is_nested, is_bubble, is_coupled, is_flux]) {
                 *count += f64::from(holds);
             }
         }
-        let [tried, on_edges, coupled, fluxes] = world::sums(counts);
+        let [tried, nested, bubbles, coupled, fluxes] = world::sums(counts);
         let share = |count: f64| count / tried.max(1.0);
-        Self { on_edges: share(on_edges), coupled_in_node: share(coupled), fluxes: share(fluxes) }
+        Self { nested: share(nested), bubbles: share(bubbles), coupled_in_node: share(coupled), fluxes: share(fluxes) }
     }
 }

@@ -1,6 +1,7 @@
 //! What can be found out about a matrix: its fields, its components, the role and the natural size of each row.
 
 mod components;
+mod constraints;
 mod elements;
 mod fields;
 mod growth;

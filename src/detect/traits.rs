@@ -1,5 +1,6 @@
 //! The facts about a problem that `auto` decides by. They are plain numbers, the same on every rank.
 
+use super::constraints::ConstraintShares;
 use super::elements::ElementShares;
 use super::fields::FieldOrigin;
 use super::row_info::{Role, RowInfo};
@@ -26,6 +27,7 @@ pub struct Traits {
     /// About how many of them are not zero.
     pub nonzeros: usize,
     pub elements: ElementShares,
+    pub constraint_kinds: ConstraintShares,
     /// The caller has attached a stand-in for the Schur complement.
     pub has_schur_matrix: bool,
     /// The rows of each field.
@@ -73,6 +75,7 @@ impl Traits {
             entries: world::count(k.nnz()),
             nonzeros: world::count(k.nnz() * nonzeros / sample(k.nnz()).count().max(1)),
             elements: ElementShares::measure(k, row_info),
+            constraint_kinds: ConstraintShares::measure(k, row_info),
             has_schur_matrix: snapshot.attached(Attachment::Schur).is_some(),
             field_sizes,
             field_origin: row_info.field_origin,

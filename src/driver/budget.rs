@@ -58,6 +58,18 @@ impl Budget {
         Footprint { callers: self.matrix + 2 * panel, fixed: fixed + self.matrix + panel, per_step }
     }
 
+    /// The bytes for each row that are left beside a basis of so many steps.
+    pub fn room_per_row(&self, method: Method, batch: usize, steps: usize) -> usize {
+        let needs = self.needs(method, batch);
+        self.allowed.saturating_sub(self.peak(&needs) + steps * needs.per_step) / self.rows.max(1)
+    }
+
+    /// Without the basis. A cap must also cover the copy of `b` in a solve in place, the preconditioner's work panels and an
+    /// ordering.
+    fn peak(&self, needs: &WorkSpace) -> usize {
+        needs.fixed + 3 * needs.panel + BYTES_PER_ROW * self.rows
+    }
+
     /// The widest batch up to `batch` that leaves room for `restart` steps, or for a few, and the steps that then fit.
     pub fn fit(
         &self,
@@ -68,9 +80,8 @@ impl Budget {
     ) -> Result<(usize, usize)> {
         let least_steps = if method.has_basis() { restart.unwrap_or(LEAST_RESTART) } else { 0 };
         loop {
-            let WorkSpace { panel, fixed, per_step } = self.needs(method, batch);
-            // A cap must also cover the copy of `b` in a solve in place, the preconditioner's work panels and an ordering.
-            let fixed = fixed + 3 * panel + BYTES_PER_ROW * self.rows;
+            let needs = self.needs(method, batch);
+            let (fixed, per_step) = (self.peak(&needs), needs.per_step);
             let needed = fixed.saturating_add(least_steps.saturating_mul(per_step));
             if needed <= self.allowed {
                 return Ok((batch, (self.allowed - fixed) / per_step));

@@ -9,7 +9,7 @@ use crate::auto;
 use crate::direct::{DirectSummary, Inertia};
 use crate::error::Result;
 use crate::kernel::{MAX_WIDTH, Operator, Panel, Precision, Space};
-use crate::krylov::{Method, Monitor, Needs, Problem};
+use crate::krylov::{Method, Monitor, Needs, Problem, SlowModes, VectorPairs};
 use crate::options::{Family, PrecondRecipe, Recipe, Recurrence, Side, Stop};
 use crate::precond::{BuildCost, Built, Note, Remark};
 use crate::runtime::world;
@@ -30,6 +30,9 @@ pub struct PreparedSolver {
     pub global: bool,
     /// The most columns in a batch.
     pub batch: usize,
+    pub slow_modes: SlowModes,
+    /// Whether GMRES looks for slow modes.
+    deflates: bool,
     left: bool,
     preconditioned_norm: bool,
     /// The recipe's, or as much of it as fits in memory.
@@ -71,6 +74,8 @@ impl PreparedSolver {
             precision,
             global,
             batch,
+            slow_modes: SlowModes::default(),
+            deflates: false,
             left: method.has_sides() && settings.side == Side::Left,
             preconditioned_norm: settings.stop == Stop::Preconditioned,
             restart: 1,
@@ -91,6 +96,7 @@ impl PreparedSolver {
         check_matrix(self.method, self.recipe.precond.family, &system, &task.matrix.traits)?;
         self.system = system;
         self.null = known_null_vectors(task, &self.system)?;
+        self.slow_modes.renew(&self.system, &*self.precond)?;
         Ok(true)
     }
 
@@ -109,6 +115,11 @@ impl PreparedSolver {
             let chosen =
                 auto::krylov::restart(self.recipe.precond.family, self.precision, budget.footprint(self.method, batch));
             self.restart = most_steps.min(*self.recipe.restart.get_or_insert(chosen.min(most_steps)));
+            self.deflates = matches!(self.method, Method::Gmres | Method::Fgmres)
+                && !self.left
+                && task.may_learn()
+                && self.factorisation().is_none()
+                && budget.room_per_row(self.method, batch, self.restart) >= SlowModes::BYTES_PER_ROW;
         }
         Ok(())
     }
@@ -153,11 +164,23 @@ impl PreparedSolver {
         Problem { k: &self.system, m: &*self.precond, space, restart, left, preconditioned_norm }
     }
 
-    /// One run of the method, whose result has no part in the null space; see [`Method::run`].
-    pub fn run(&self, weights: Option<&[f64]>, r: Panel<'static>, x: &mut Panel, monitor: &mut Monitor) -> Result<()> {
-        self.method.run(&self.problem(weights), r, x, monitor)?;
+    /// One run of the method, whose result has no part in the null space; see [`Method::run`]. Returns the slow modes that
+    /// it has found.
+    pub fn run(
+        &self,
+        weights: Option<&[f64]>,
+        r: Panel<'static>,
+        x: &mut Panel,
+        monitor: &mut Monitor,
+    ) -> Result<Option<VectorPairs>> {
+        let (problem, mut found) = (self.problem(weights), None);
+        if self.deflates {
+            found = self.slow_modes.cycle(&problem, self.method == Method::Fgmres, r, x, monitor)?;
+        } else {
+            self.method.run(&problem, r, x, monitor)?;
+        }
         self.null.right.project_out(x);
-        Ok(())
+        Ok(found)
     }
 }
 

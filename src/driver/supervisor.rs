@@ -69,6 +69,10 @@ impl Driver {
         self.prepared.as_ref().expect("prepared before use")
     }
 
+    pub fn prepared_mut(&mut self) -> &mut PreparedSolver {
+        self.prepared.as_mut().expect("prepared before use")
+    }
+
     /// The inertia of the matrix, if its present values have been factored whole.
     pub fn inertia(&self) -> Option<Inertia> {
         self.prepared.as_ref().filter(|_| !self.reuse.is_stale)?.inertia()
@@ -237,7 +241,7 @@ impl Driver {
             return Ok(false);
         }
         self.has_searched = true;
-        let found = singular::search(self.prepared.as_mut().expect("prepared before use"))?;
+        let found = singular::search(self.prepared_mut())?;
         if found > 0 {
             (self.is_singular, self.estimator) = (true, None);
             self.events.push(Event::FoundNullVectors(trouble, found));

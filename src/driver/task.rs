@@ -8,9 +8,9 @@ use crate::direct::{self, SymbolicCache};
 use crate::error::Result;
 use crate::input::Snapshot;
 use crate::kernel::Operator;
-use crate::options::{Family, Options, PrecondRecipe, Recipe, Recurrence, Scale};
+use crate::options::{Family, Options, PrecondRecipe, Recipe, Recurrence, Scale, Stop};
 use crate::precond::{self, BuildContext, Built};
-use crate::runtime::{memory, parallel, world};
+use crate::runtime::{limits, memory, parallel, world};
 use crate::system::{BlockSystem, FieldOrdering, OrderingRules};
 
 /// Rows whose weights lie in this range keep products and their squares within single precision.
@@ -68,7 +68,7 @@ pub struct Task {
 
 impl Task {
     pub fn new(snapshot: Snapshot, options: &Options) -> Result<Self> {
-        let max_bytes = options.settings.max_memory.unwrap_or_else(|| memory::available() / world::size_on_machine());
+        let max_bytes = options.settings.max_memory.unwrap_or_else(|| limits::available(world::size_on_machine()));
         Ok(Self {
             matrix: Detected::new(snapshot)?,
             options: options.clone(),
@@ -83,6 +83,16 @@ impl Task {
     /// Whether the iteration may see another system than the caller's.
     pub fn may_transform(&self) -> bool {
         self.options.settings.scale == Scale::Auto
+    }
+
+    /// Whether the iteration may profit from earlier runs. Under the papers' settings it stays as they print it.
+    pub fn may_learn(&self) -> bool {
+        let Options { settings, recipe, .. } = &self.options;
+        let is_from_paper = recipe.precond.family.is_some_and(|family| precond::properties(family).is_from_paper);
+        self.may_transform()
+            && settings.stop == Stop::Column
+            && recipe.scalars != Some(Recurrence::Global)
+            && !is_from_paper
     }
 
     /// What `auto` proposes.
@@ -120,10 +130,10 @@ impl Task {
             // Penalties do a factorisation no harm.
             drop_penalties: transform && family != Family::Direct,
             rearrange,
-            keep_pattern: family == Family::TwoLevel,
+            keep_pattern: properties.reads_pattern,
             negate: properties.fields > 1 || transform && family != Family::None && !as_it_stands,
             symmetrise: symmetric && properties.ignores_sign,
-            components: if rearrange { recipe.components } else { None },
+            components: if properties.has_components { recipe.components.filter(|_| rearrange) } else { Some(1) },
         }
     }
 

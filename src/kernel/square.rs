@@ -2,29 +2,11 @@
 //!
 //! A deflated column of a panel is zero, and so are its row and column here. Panels are in double precision.
 
-use faer::linalg::matmul::triangular::{BlockStructure::Rectangular, matmul};
-use faer::{Accum, MatMut, MatRef, Par};
-
-use super::{MAX_WIDTH, Panel, Precision, Scalars, Space};
-use crate::runtime::parallel;
+use super::{MAX_WIDTH, Panel, Precision, Scalars, Space, tall};
 use crate::runtime::world::{self, Reduction};
 
 /// A small dense matrix, stored by rows.
 pub struct Square(Panel<'static>);
-
-/// Rows per task.
-const GRAIN: usize = 2048;
-
-fn view(values: &[f64], width: usize) -> MatRef<'_, f64> {
-    MatRef::from_row_major_slice(values, values.len() / width, width)
-}
-
-/// `y += factor · a b`, with `y` stored by rows.
-fn accumulate(y: &mut [f64], factor: f64, a: MatRef<f64>, b: MatRef<f64>) {
-    let y = MatMut::from_row_major_slice_mut(y, a.nrows(), b.ncols());
-    super::packing::claim();
-    matmul(y, Rectangular, Accum::Add, a, Rectangular, b, Rectangular, factor, Par::Seq);
-}
 
 impl std::ops::Index<(usize, usize)> for Square {
     type Output = f64;
@@ -88,10 +70,7 @@ impl Square {
 impl Panel<'_> {
     /// `self += factor · X C`.
     pub fn add_product(&mut self, factor: f64, x: &Panel, c: &Square) {
-        let (width, x, c) = (self.width(), x.values::<f64>(), c.0.values::<f64>());
-        parallel::chunks_mut(self.values_mut(), GRAIN * width, |start, y| {
-            accumulate(y, factor, view(&x[start..][..y.len()], width), view(c, width));
-        });
+        tall::accumulate(self, factor, x, c.0.values());
     }
 
     /// `self · C`.
@@ -108,17 +87,8 @@ const DEPENDENT: f64 = 1e-6;
 impl Space<'_> {
     /// `Xᵀ Y`.
     pub fn gram(self, x: &Panel, y: &Panel) -> Square {
-        let (width, plain) = (x.width(), x.values::<f64>());
-        let weighed = self.weights.map(|w| Panel::from_fn(x.rows(), width, |i, j| w[i] * plain[i * width + j]));
-        let (x, y) = (weighed.as_ref().map_or(plain, Panel::values).chunks(GRAIN * width), y.values::<f64>());
-        let mut parts = Panel::scratch(x.len(), width * width, Precision::Double);
-        let tasks = parts.values_mut().chunks_mut(width * width).zip(x.zip(y.chunks(GRAIN * width)));
-        parallel::drain(tasks, |(part, (x, y))| {
-            part.fill(0.0);
-            accumulate(part, 1.0, view(x, width).transpose(), view(y, width));
-        });
-        let parts = parts.values::<f64>();
-        let mut sum = Square::from_fn(width, |i, j| parts.iter().skip(i * width + j).step_by(width * width).sum());
+        let mut sum = Square(Panel::scratch(x.width(), x.width(), Precision::Double));
+        tall::products(x, y, self.weights, sum.0.values_mut());
         world::reduce(sum.0.values_mut(), Reduction::Sum);
         sum
     }

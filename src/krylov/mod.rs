@@ -6,8 +6,10 @@ mod block_bicgstab;
 mod block_cg;
 mod block_gmres;
 mod cg;
+mod deflation;
 mod gmres;
 mod gpbicg;
+mod least_squares;
 mod method;
 mod minres;
 mod monitor;
@@ -17,6 +19,7 @@ mod restart;
 mod stationary;
 mod tfqmr;
 
+pub use deflation::{SlowModes, VectorPairs};
 pub use method::{Method, Needs, Projection};
 pub use monitor::{Goal, Monitor, Progress};
 pub use problem::Problem;

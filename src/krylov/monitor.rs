@@ -94,6 +94,11 @@ impl<'a> Monitor<'a> {
         Ok(self.progress.contains(&Progress::Running) && self.remaining() > 0 && !self.stopped)
     }
 
+    /// The lowest norm that a column has had, over its first.
+    pub fn share_left(&self, column: usize) -> f64 {
+        self.first.map_or(1.0, |first| self.lowest[column].0 / first[column])
+    }
+
     pub fn remaining(&self) -> usize {
         self.limit - self.steps
     }

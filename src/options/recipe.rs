@@ -118,6 +118,7 @@ named_enum! {
         ShiftSplitting = "shift_splitting",
         RelaxedShiftSplitting = "relaxed_shift_splitting",
         TwoLevel = "two_level",
+        CurlCurl = "curl_curl",
     }
 }
 
@@ -134,6 +135,8 @@ named_enum! {
         Lsc = "lsc",
         /// A sum of terms for the viscosity, mass and convection in A.
         Fitted = "fitted",
+        /// A product of two shifted copies of the state equation, for optimal control.
+        Matched = "matched",
     }
 }
 

@@ -96,7 +96,8 @@ pub static KEYS: &[Key] = &[
     key(Precond, "s", BLOCK, "auto", "The solver for the other blocks."),
     key(Precond, "schur", Word(&[AUTO, Schur::NAMES]), "auto",
         "The stand-in for the Schur complement: the attached matrix, the diagonal of B diag(A)⁻¹Bᵀ + C, all of that \
-         matrix, the least-squares commutator, or a sum of terms for the viscosity, mass and convection in A."),
+         matrix, the least-squares commutator, a sum of terms for the viscosity, mass and convection in A, or the product \
+         of two shifted state equations for optimal control."),
     key(Precond, "shape", Word(&[Shape::NAMES]), "lower", "The triangle that `block_triangular` keeps."),
     key(Precond, "alpha", POSITIVE, "auto", "The papers' α."),
     key(Precond, "beta", POSITIVE, "auto", "The papers' β."),

@@ -47,7 +47,7 @@ fn stand_in(parts: &mut Parts, default: Schur) -> Result<Csr> {
         (Schur::Simple, _) => Ok(schur::simple(system)),
         (Schur::Diagonal, _) => Ok(Csr::from_diagonal(schur::diagonal(system))),
         (Schur::Given, Some(given)) => Ok(given),
-        (Schur::Given, None) | (Schur::Lsc | Schur::Fitted, _) => refuse!(
+        (Schur::Given, None) | (Schur::Lsc | Schur::Fitted | Schur::Matched, _) => refuse!(
             Unsupported,
             "precond={family} needs the entries of its Schur matrix, and precond.schur={schur} has none here; use simple or diagonal, or attach one as schur"
         ),

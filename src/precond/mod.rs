@@ -37,6 +37,16 @@ pub struct Properties {
     pub ignores_sign: bool,
     /// Whether it aims at the inverse itself, so that what it makes of a residual is about the error.
     pub is_inverse: bool,
+    /// Whether it is one of the papers', whose counts a run must reproduce.
+    pub is_from_paper: bool,
+    /// Whether it finds the elements in the pattern, so that stored zeros must stay.
+    pub reads_pattern: bool,
+    /// Whether it serves a matrix without constraints as it is.
+    pub constraints_are_optional: bool,
+    /// Whether the first field may be a vector field with several unknowns at each node.
+    pub has_components: bool,
+    /// Whether it solves a coarse problem by a factorisation.
+    pub has_coarse_factors: bool,
 }
 
 /// Builds the inverse of one family's preconditioner.
@@ -44,11 +54,23 @@ type Build = fn(&mut Parts) -> Result<Arc<dyn Operator>>;
 
 /// The table of the families.
 fn definition(family: Family) -> (Properties, Build) {
-    const PAPER: Properties =
-        Properties { fields: 2, rearrange: false, symmetric: false, ignores_sign: false, is_inverse: false };
+    const PAPER: Properties = Properties {
+        fields: 2,
+        rearrange: false,
+        symmetric: false,
+        ignores_sign: false,
+        is_inverse: false,
+        is_from_paper: true,
+        reads_pattern: false,
+        constraints_are_optional: false,
+        has_components: true,
+        has_coarse_factors: false,
+    };
     const DOUBLE: Properties = Properties { fields: 3, ..PAPER };
-    const IN_ORDER: Properties = Properties { fields: 1, symmetric: true, ..PAPER };
+    const IN_ORDER: Properties = Properties { fields: 1, symmetric: true, is_from_paper: false, ..PAPER };
     const ANY_ORDER: Properties = Properties { rearrange: true, is_inverse: true, ..IN_ORDER };
+    const BLOCKS: Properties = Properties { fields: 2, symmetric: false, ..ANY_ORDER };
+    const TWO_LEVELS: Properties = Properties { has_coarse_factors: true, ..BLOCKS };
     match family {
         Family::None => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::None)),
         Family::Direct => {
@@ -59,8 +81,12 @@ fn definition(family: Family) -> (Properties, Build) {
         Family::Ilu => (IN_ORDER, |parts| parts.whole_solver(BasicSolver::Ilu)),
         Family::Amg => (ANY_ORDER, |parts| parts.whole_solver(BasicSolver::Amg)),
         Family::BlockDiagonal => (Properties { fields: 2, ignores_sign: true, ..ANY_ORDER }, block::diagonal),
-        Family::BlockTriangular => (Properties { rearrange: true, is_inverse: true, ..PAPER }, block::triangular),
-        Family::TwoLevel => (Properties { fields: 2, ..ANY_ORDER }, two_level::two_level),
+        Family::BlockTriangular => (BLOCKS, block::triangular),
+        Family::TwoLevel => (
+            Properties { symmetric: true, reads_pattern: true, constraints_are_optional: true, ..TWO_LEVELS },
+            two_level::quadratic,
+        ),
+        Family::CurlCurl => (Properties { has_components: false, ..TWO_LEVELS }, two_level::curl_curl),
         Family::Augmented => (Properties { symmetric: true, ..PAPER }, augmented::augmented),
         Family::Regularized => (PAPER, augmented::regularized),
         Family::Lss => (PAPER, augmented::lss),
@@ -92,9 +118,9 @@ pub fn build(
     recipe: &PrecondRecipe,
     context: BuildContext,
 ) -> Result<Built<PrecondRecipe>> {
-    let (Properties { fields, rearrange, .. }, build_family) = definition(family);
+    let (Properties { fields, rearrange, constraints_are_optional, .. }, build_family) = definition(family);
     let mut parts = Parts::new(system, family, recipe, context);
-    let operator = match (1..fields).find(|&field| system.sizes[field] == 0 && family != Family::TwoLevel) {
+    let operator = match (1..fields).find(|&field| system.sizes[field] == 0 && !constraints_are_optional) {
         None => memory::within(context.max_bytes, || build_family(&mut parts))?,
         // Without constraints the block preconditioners are their (1,1) block.
         Some(_) if rearrange => parts.solver_a(&system.a, Purpose::Approximate)?,

@@ -3,6 +3,8 @@
 use std::cell::Cell;
 use std::ffi::c_int;
 
+use super::allocator;
+
 /// Room for the `fenv_t` of any platform.
 #[derive(Clone, Copy)]
 #[repr(C, align(16))]
@@ -86,6 +88,7 @@ pub(super) fn in_library<T>(work: impl FnOnce() -> T) -> T {
     }
     let result = std::hint::black_box(work());
     if outermost && let Some(host) = HOST.take() {
+        allocator::trim();
         host.restore();
     }
     result

@@ -13,7 +13,6 @@ pub struct OutOfMemory(pub usize);
 const LEAST_HEADROOM: usize = 4 << 20;
 const HEADROOM_PER_ROW: usize = 160;
 const PROBE_FROM: usize = 32 << 10;
-pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 thread_local! {
     static HEADROOM: Cell<usize> = const { Cell::new(LEAST_HEADROOM) };
@@ -76,20 +75,13 @@ fn grow<T>(vector: &mut Vec<T>, additional: usize) {
     if vector.try_reserve(additional).is_err() {
         exhausted(vector.len().saturating_add(additional).saturating_mul(size_of::<T>()));
     }
-    settle(vector.as_ptr().cast(), vector.capacity() * size_of::<T>());
+    settle(vector.capacity() * size_of::<T>());
 }
 
-/// Checks the headroom after an allocation, and asks for huge pages for a large one.
-pub(super) fn settle(start: *const u8, bytes: usize) {
+/// Checks the headroom after an allocation.
+pub(super) fn settle(bytes: usize) {
     if bytes >= PROBE_FROM {
         ensure(0);
-    }
-    #[cfg(target_os = "linux")]
-    if bytes >= HUGE_PAGE + start.align_offset(HUGE_PAGE) {
-        let skip = start.align_offset(HUGE_PAGE);
-        let whole_pages = (bytes - skip) / HUGE_PAGE * HUGE_PAGE;
-        // SAFETY: the range lies inside our allocation, and the advice changes no contents.
-        unsafe { libc::madvise(start.add(skip).cast_mut().cast(), whole_pages, libc::MADV_HUGEPAGE) };
     }
 }
 
@@ -104,7 +96,7 @@ pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
 pub fn zeros<T: bytemuck::Zeroable>(len: usize) -> Vec<T> {
     let bytes = len.saturating_mul(size_of::<T>());
     let vector: Vec<T> = bytemuck::allocation::try_zeroed_vec(len).unwrap_or_else(|()| exhausted(bytes));
-    settle(vector.as_ptr().cast(), bytes);
+    settle(bytes);
     vector
 }
 
@@ -150,16 +142,4 @@ pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut vector = with_capacity(items.size_hint().0);
     items.for_each(|item| push(&mut vector, item));
     vector
-}
-
-/// The bytes that this process can hope to use: the least of the machine's, its control group's and its own limit.
-pub fn available() -> usize {
-    let number = |text: &str| text.split_whitespace().next()?.parse::<usize>().ok();
-    let read = |path: &str| std::fs::read_to_string(path).ok();
-    let free = read("/proc/meminfo").and_then(|text| number(text.split_once("MemAvailable:")?.1)).map(|k| k << 10);
-    let group = read("/sys/fs/cgroup/memory.max").and_then(|text| number(&text));
-    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
-    // SAFETY: the call only writes `limit`.
-    unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
-    [free, group, usize::try_from(limit.rlim_cur).ok()].into_iter().flatten().min().unwrap_or(usize::MAX)
 }

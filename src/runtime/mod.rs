@@ -1,10 +1,13 @@
 //! What a call runs on: threads, ranks, memory and the host's environment.
 #![allow(unsafe_code)]
 
+mod allocator;
 mod communicator;
 pub mod context;
 pub mod guest;
 pub mod host;
+pub mod limits;
+mod mapping;
 pub mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;

@@ -6,9 +6,10 @@
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
-use super::memory::{self, HUGE_PAGE};
+use super::mapping::{self, HUGE_PAGE};
+use super::{allocator, memory};
 
-/// A smaller array comes from `malloc`, which reuses its pages without a fault for each.
+/// A smaller array comes from the allocator, which reuses its pages without a fault for each.
 const LEAST_MAPPED: usize = HUGE_PAGE;
 
 /// An array of numbers that start as zeros. Pages that are never touched cost nothing.
@@ -18,7 +19,7 @@ pub struct Pages<T> {
     len: usize,
 }
 
-/// Anonymous memory, with a huge page to spare so that the array can start at one.
+/// Memory of its own.
 struct Mapping {
     start: NonNull<u8>,
     bytes: usize,
@@ -30,28 +31,18 @@ unsafe impl Send for Mapping {}
 unsafe impl Sync for Mapping {}
 
 impl Mapping {
-    fn new(needed: usize) -> Self {
-        let bytes = needed.saturating_add(HUGE_PAGE);
-        let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
-        // SAFETY: a fresh anonymous mapping overlaps nothing.
-        let start = unsafe { libc::mmap(std::ptr::null_mut(), bytes, access, kind, -1, 0) };
-        let Some(start) = NonNull::new(start.cast()).filter(|_| start != libc::MAP_FAILED) else {
-            memory::exhausted(bytes)
-        };
-        let mapping = Self { start, bytes };
-        memory::settle(mapping.array(), needed);
+    fn new(bytes: usize) -> Self {
+        allocator::make_room(bytes);
+        let mapping = Self { start: mapping::map(bytes).unwrap_or_else(|| memory::exhausted(bytes)), bytes };
+        memory::settle(bytes);
         mapping
-    }
-
-    fn array(&self) -> *mut u8 {
-        self.start.as_ptr().wrapping_add(self.start.align_offset(HUGE_PAGE))
     }
 }
 
 impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: the range is what `new` has mapped, and nothing borrows it any more.
-        unsafe { libc::munmap(self.start.as_ptr().cast(), self.bytes) };
+        unsafe { mapping::unmap(self.start.as_ptr(), self.bytes) };
     }
 }
 
@@ -70,7 +61,7 @@ impl<T: bytemuck::Pod> Deref for Pages<T> {
     fn deref(&self) -> &[T] {
         match &self.mapping {
             // SAFETY: the mapping has room for `len` items, is aligned, and any bits are a valid `T`.
-            Some(mapping) => unsafe { std::slice::from_raw_parts(mapping.array().cast(), self.len) },
+            Some(mapping) => unsafe { std::slice::from_raw_parts(mapping.start.as_ptr().cast(), self.len) },
             None => &self.small,
         }
     }
@@ -80,7 +71,7 @@ impl<T: bytemuck::Pod> DerefMut for Pages<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         match &self.mapping {
             // SAFETY: as in `deref`, and `self` is borrowed exclusively.
-            Some(mapping) => unsafe { std::slice::from_raw_parts_mut(mapping.array().cast(), self.len) },
+            Some(mapping) => unsafe { std::slice::from_raw_parts_mut(mapping.start.as_ptr().cast(), self.len) },
             None => &mut self.small,
         }
     }

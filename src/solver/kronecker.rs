@@ -13,7 +13,7 @@ use crate::error::{Result, Status, refuse};
 use crate::kernel::{Operator, Panel, Scalars, Space, normaliser};
 use crate::krylov::{self, Goal, Method, NextRun, Problem};
 use crate::options::Options;
-use crate::runtime::{guest, memory, parallel};
+use crate::runtime::{guest, limits, memory, parallel};
 use crate::sparse::{Csr, columns};
 
 const RESTART: usize = 30;
@@ -130,7 +130,8 @@ fn iterate(
 ) -> Result<(Status, usize)> {
     let ((g0, k0), cache) = (&sum.0[0], SymbolicCache::default());
     let (n, settings) = (k0.rows(), &parsed.settings);
-    let g = direct::factor(g0, &DirectParams::new(&cache, settings.max_memory.unwrap_or_else(memory::available)))?;
+    let g =
+        direct::factor(g0, &DirectParams::new(&cache, settings.max_memory.unwrap_or_else(|| limits::available(1))))?;
     if g.summary().null > 0 {
         refuse!(BadArgument, "g of term 0 is singular, expected the regular matrix of the mean term first");
     }

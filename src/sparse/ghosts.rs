@@ -112,6 +112,23 @@ impl Csr {
         whole
     }
 
+    /// The reverse of [`Self::gathered`]. The ranks' rows and columns start at these offsets. Collective.
+    pub fn scattered(&self, row_starts: &[u64], column_starts: &[u64]) -> Self {
+        if !world::is_distributed() {
+            return self.clone();
+        }
+        let (rank, mut ids) = (world::rank(), Vec::new());
+        let mut own = Self::zero(0, (column_starts[rank + 1] - column_starts[rank]) as usize);
+        for i in row_starts[rank]..row_starts[rank + 1] {
+            own.push_global_row(
+                column_starts[rank],
+                self.row(i as usize).map(|(j, value)| (j as u64, value)),
+                &mut ids,
+            );
+        }
+        own.link_ghosts(&ids)
+    }
+
     /// The entries whose row and column are both on this rank.
     pub fn local_part(&self) -> Cow<'_, Self> {
         if self.halo.is_none() {

@@ -5,6 +5,7 @@ mod block;
 pub mod columns;
 mod csr;
 mod ghosts;
+pub mod gradient;
 pub mod graph;
 mod halo;
 pub mod import;

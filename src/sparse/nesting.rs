@@ -3,6 +3,9 @@
 //! The unknown on an edge meets only elements that both ends of the edge meet too. So its row's pattern lies within those
 //! of two other rows. A linear function has their mean there, which keeps the rigid motions of a solid without knowing them.
 //! An unknown whose pattern says anything else is kept as a coarse one, which costs some size and no accuracy.
+//!
+//! In a hierarchical basis, of any order or with bubbles, the vertices' functions are the linear ones. Every unknown whose
+//! pattern lies within another's is then a fine one.
 
 use std::borrow::Cow;
 
@@ -14,11 +17,11 @@ use crate::runtime::{memory, parallel, world};
 const ZERO_SUM: f64 = 1e-9;
 const SMALL_SUM: f64 = 0.05;
 
-/// Which unknowns lie on edges, and between which others.
+/// Which unknowns the linear elements do without, and how those take their values.
 pub struct Nesting {
-    /// The ends of each unknown's edge. An end that was prescribed is [`NONE`], and so are both
-    /// for a coarse unknown.
-    ends: Vec<[u32; 2]>,
+    pub is_fine: Vec<bool>,
+    /// Most fine unknowns meet no other.
+    pub has_bubbles: bool,
     /// The interpolation from the coarse unknowns.
     pub prolong: Csr,
 }
@@ -39,19 +42,21 @@ pub fn lies_within(inner: impl IntoIterator<Item = u32>, outer: &[u32]) -> bool 
     inner.into_iter().all(|j| rest.find(|&&other| other >= j) == Some(&j))
 }
 
-/// For each row, the other rows that its pattern lies within: how many, and the first two. One of its own length counts
-/// as many, since nothing then tells which of the two lies on the edge.
-fn containers(a: &Csr) -> Vec<[u32; 3]> {
+/// For each row, the other rows that its pattern lies within: the first two, how many, and how many of them are longer. One
+/// of its own length counts as many, since nothing then tells which of the two lies on the edge.
+fn containers(a: &Csr) -> Vec<[u32; 4]> {
     let whole = a.with_rows_for(a);
     let signatures = parallel::tabulate(whole.rows(), |i| signature(whole.columns(i)));
     parallel::tabulate(a.rows(), |i| {
-        let (own, bits, mut found) = (whole.columns(i), signatures[i], [NONE, NONE, 0]);
+        let (own, bits, mut found) = (whole.columns(i), signatures[i], [NONE, NONE, 0, 0]);
         for &j in a.columns(i) {
             let others = &signatures[j as usize];
             let lacks = (0..4).fold(0, |lacks, k| lacks | bits[k] & !others[k]);
             if lacks == 0 && j as usize != i && lies_within(own.iter().copied(), whole.columns(j as usize)) {
                 found[found[2].min(1) as usize] = j;
-                found[2] += if whole.columns(j as usize).len() == own.len() { 3 } else { 1 };
+                let is_longer = whole.columns(j as usize).len() > own.len();
+                found[2] += if is_longer { 1 } else { 3 };
+                found[3] += u32::from(is_longer);
             }
         }
         found
@@ -69,12 +74,14 @@ impl Nesting {
         let counts = parallel::tabulate(a.rows(), |i| containers[i][2].min(3) as u8);
         let counts = a.with_ghosts(&counts);
         let is_hierarchical = is_hierarchical(&a, &counts);
+        // An end that was prescribed is `NONE`, and so are both for a coarse unknown.
         let ends = parallel::tabulate(a.rows(), |i| {
-            let [first, second, count] = containers[i];
+            let [first, second, count, longer] = containers[i];
             let is_end = |j: u32| !(1..=2).contains(&counts[j as usize]);
             let meets_wall = || a.values(i).iter().sum::<f64>().abs() > ZERO_SUM * a.get(i, i).abs();
             match count {
                 _ if is_kept(i) => [NONE; 2],
+                _ if is_hierarchical && longer > 0 && !completes_constant(&a, &counts, i) => [first, NONE],
                 2 if is_end(first) && is_end(second) => [first, second],
                 1 if is_end(first) && meets_wall() => [first, NONE],
                 _ => [NONE; 2],
@@ -90,13 +97,20 @@ impl Nesting {
             memory::collect((0..a.rows() as u32).filter(|&i| ends[i as usize][0] == NONE)),
         );
         let prolong = Csr::from_rows(a.rows(), a.cols, row).with_halo_of(&a).select(&all, &coarse);
-        Self { ends, prolong }
+        let is_fine = parallel::tabulate(a.rows(), |i| u8::from(ends[i][0] != NONE));
+        let is_fine = a.with_ghosts(&is_fine);
+        let fine_rows = sample(a.rows()).filter(|&i| is_fine[i] == 1);
+        let is_apart = |&i: &usize| a.row(i).all(|(j, _)| j == i || is_fine[j] == 0);
+        let has_bubbles =
+            2 * world::count(fine_rows.clone().filter(is_apart).count()) > world::count(fine_rows.count());
+        Self { is_fine: parallel::tabulate(a.rows(), |i| is_fine[i] == 1), has_bubbles, prolong }
     }
+}
 
-    /// Not collective.
-    pub fn is_on_edge(&self, i: usize) -> bool {
-        self.ends[i][0] != NONE
-    }
+/// Whether row `i` sums to zero over the vertices only with its own entry. It is then a vertex too, as on a corner.
+fn completes_constant(a: &Csr, containers: &[u8], i: usize) -> bool {
+    let sum: f64 = a.row(i).filter(|&(j, _)| containers[j] == 0 || j == i).map(|entry| entry.1).sum();
+    sum.abs() < SMALL_SUM * a.get(i, i).abs()
 }
 
 /// In a hierarchical basis the vertices' functions are the linear ones already, so they alone sum to a constant.

@@ -5,7 +5,9 @@
 
 mod callback;
 mod constrained;
+mod control;
 mod double_saddle_point;
+mod edge_elements;
 mod quadratic;
 mod unconstrained;
 
@@ -15,6 +17,8 @@ use crate::options::{Family, Recipe};
 
 /// The more special kinds come first. Where several recognise a problem, their recipes are tried in this order.
 pub const ALL: &[fn(&Situation) -> Option<Candidate>] = &[
+    edge_elements::recognise,
+    control::recognise,
     quadratic::recognise,
     double_saddle_point::recognise,
     callback::recognise,

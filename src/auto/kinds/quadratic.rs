@@ -1,12 +1,13 @@
 //! Quadratic elements, for flow, solids or porous media: a smoother, and a factorisation on the linear elements within.
 
 use crate::auto::situation::{Candidate, Situation};
-use crate::detect::Storage;
 use crate::options::{Family, Recipe};
 
 /// About seven of eight unknowns of ten-node tetrahedra lie on edges. On a free surface not all of them can be told.
 const LEAST_SHARE: f64 = 0.5;
 const EXPECTED_STEPS: f64 = 25.0;
+/// Bubbles are condensed exactly.
+const BUBBLE_STEPS: f64 = 5.0;
 /// In a plane or a thin part, whose factors are this cheap, the coarse level has a third of the unknowns and not a sixth.
 /// Its work counts as so many steps.
 const FLAT_FLOPS_PER_ENTRY: f64 = 450.0;
@@ -16,16 +17,13 @@ const FLAT_STEPS: f64 = 80.0;
 const COARSE_SHARE: f64 = 1.0 / 25.0;
 const MOST_COARSE_STEPS: f64 = 80.0;
 const MOST_COUPLED_COARSE_STEPS: f64 = 400.0;
-/// Every rank repeats that factorisation, so there it must stay small.
-const MOST_ROWS_ON_RANKS: usize = 500_000;
 
 pub fn recognise(situation: &Situation) -> Option<Candidate> {
     let traits = situation.traits;
-    let suits = traits.elements.on_edges >= LEAST_SHARE
-        && traits.storage == Storage::Entries
+    let suits = traits.elements.nested >= LEAST_SHARE
         && traits.passes_diagonal_test
         && !traits.is_double_saddle_point
-        && !(traits.distributed && traits.rows() > MOST_ROWS_ON_RANKS);
+        && situation.can_factor_coarse_level();
     // Multigrid serves a vector Laplacian well and with less memory, once the Schur complement is known.
     let is_coupled = traits.elements.coupled_in_node >= LEAST_SHARE;
     if !suits
@@ -37,8 +35,14 @@ pub fn recognise(situation: &Situation) -> Option<Candidate> {
     }
     let recipe = Recipe { method: situation.method_if_definite(), ..Recipe::of(Family::TwoLevel) };
     let is_flat = situation.can_factor() && (situation.factor_cost)().flops_per_entry() < FLAT_FLOPS_PER_ENTRY;
-    let steps = if is_flat { FLAT_STEPS } else { EXPECTED_STEPS };
-    let candidate = Candidate::new(recipe, "the elements are quadratic").in_steps(steps);
+    let steps = if traits.elements.bubbles >= LEAST_SHARE {
+        BUBBLE_STEPS
+    } else if is_flat {
+        FLAT_STEPS
+    } else {
+        EXPECTED_STEPS
+    };
+    let candidate = Candidate::new(recipe, "the elements are of higher order").in_steps(steps);
     let coarse_steps = if is_coupled { MOST_COUPLED_COARSE_STEPS } else { MOST_COARSE_STEPS };
     Some(if traits.distributed { candidate } else { candidate.up_to(coarse_steps / COARSE_SHARE) })
 }

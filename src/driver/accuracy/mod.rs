@@ -106,7 +106,7 @@ impl Estimator {
                 let factors = norms.map(normaliser);
                 let mut load = prepared.system.gather(r, &factors, prepared.precision);
                 prepared.null.left.project_out(&mut load);
-                let mut correction = prepared.precond.image(&load)?;
+                let mut correction = prepared.slow_modes.around(&*prepared.precond).image(&load)?;
                 prepared.null.right.project_out(&mut correction);
                 let norms = groups.norms_of_unknowns(&prepared.system, &correction);
                 norms.into_iter().map(|norm| norm * (Scalars::splat(margin) / factors)).collect()

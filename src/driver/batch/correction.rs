@@ -28,7 +28,8 @@ impl Batch<'_> {
         let equilibrates = self.settings.scale == Scale::Auto && self.settings.stop == Stop::Column;
         let factors = self.of_running(|state| if equilibrates { normaliser(state.now.residual.weighted) } else { 1.0 });
         let prepared = self.driver.prepared();
-        let (mut work, is_singular) = (prepared.system.gather(&r, &factors, prepared.precision), !prepared.null.left.is_empty());
+        let (mut work, is_singular) =
+            (prepared.system.gather(&r, &factors, prepared.precision), !prepared.null.left.is_empty());
         let weights = equilibrates.then(|| self.inner_product());
         let space = Space { global: false, weights: weights.as_deref() };
         let reductions = if is_singular {
@@ -74,8 +75,9 @@ impl Batch<'_> {
         self.driver.prepared().null.left.project_out(work);
         let removable = space.norm(work) / whole;
         let is_judged = |j: usize| whole[j] > 0.0 && self.settings.stop == Stop::Column;
-        let mut ends: Vec<Option<Status>> =
-            (0..self.states.len()).map(|j| self.states[j].beyond_range(removable[j]).filter(|_| is_judged(j))).collect();
+        let mut ends: Vec<Option<Status>> = (0..self.states.len())
+            .map(|j| self.states[j].beyond_range(removable[j]).filter(|_| is_judged(j)))
+            .collect();
         self.confirm_within_range(r, &removable, &mut ends)?;
         let mut goes_on = Scalars::ONE;
         for (j, state) in self.states.iter_mut().enumerate().filter(|(j, _)| ends[*j].is_some()) {
@@ -140,8 +142,11 @@ impl Batch<'_> {
         }
         let (prepared, mut monitor) = (self.driver.prepared(), Monitor::new(goal, most_steps, Some(&mut observer)));
         let mut correction = Panel::scratch(work.rows(), work.width(), prepared.correction_precision());
-        prepared.run(space.weights, work, &mut correction, &mut monitor)?;
+        let slow_modes = prepared.run(space.weights, work, &mut correction, &mut monitor)?;
         prepared.system.scatter_add(&correction, &unscaling, &mut self.iterate.x);
+        if let (Some(found), Some(weights)) = (slow_modes, space.weights) {
+            self.driver.prepared_mut().slow_modes.include(&found, weights);
+        }
 
         for (state, steps) in self.states.iter_mut().zip(monitor.column_steps) {
             if state.is_running() {

@@ -80,7 +80,12 @@ impl Batch<'_> {
 
     /// For a singular matrix: takes back those of the successes in `ends` whose error is too large. Only the share
     /// `removable` of the residual `r` makes an error.
-    pub(super) fn confirm_within_range(&mut self, r: &Panel, removable: &Scalars, ends: &mut [Option<Status>]) -> Result<()> {
+    pub(super) fn confirm_within_range(
+        &mut self,
+        r: &Panel,
+        removable: &Scalars,
+        ends: &mut [Option<Status>],
+    ) -> Result<()> {
         let passes: Vec<bool> = ends.iter().map(|&end| end == Some(Status::Ok)).collect();
         if !passes.contains(&true) {
             return Ok(());

@@ -3,12 +3,13 @@
 mod commutator;
 mod fitted;
 mod level;
+mod matched;
 mod simple;
 
 use std::sync::Arc;
 
 use self::commutator::Commutator;
-pub use self::simple::{diagonal, inverse_diagonal, simple};
+pub use self::simple::{diagonal, inverse_diagonal, simple, sparse_product};
 use super::build::{Purpose, Remark};
 use super::parts::Parts;
 use crate::detect::BlockTraits;
@@ -41,6 +42,7 @@ pub fn inverse(parts: &mut Parts, a: &dyn Operator) -> Result<(Arc<dyn Operator>
             let stabilisation = system.has_block(1, 1).then(|| system.product(1, 1));
             Arc::new(Commutator::new(parts, laplacian, system.a.operator(), stabilisation))
         }
+        Schur::Matched => matched::inverse(parts)?,
         Schur::Fitted => return fitted::inverse(parts, a),
     };
     Ok((inverse, 1.0))

@@ -20,27 +20,33 @@ const DENSE_SHARE: f64 = 5.0;
 const LEAST_DENSE: usize = 300;
 
 /// B diag(A)⁻¹ Bᵀ + C.
+pub fn simple(system: &BlockSystem) -> Csr {
+    let product = sparse_product(system, &inverse_diagonal(system));
+    if system.has_block(1, 1) { product.plus(-1.0, &system.block(1, 1)) } else { product }
+}
+
+/// B diag(`weights`) Bᵀ.
 ///
 /// A dense column of B would fill it. Its term has rank one, and leaving that out costs an iteration a step or two. Only a
 /// trace of it stays on the diagonal, for the constraints that have no other unknown.
-pub fn simple(system: &BlockSystem) -> Csr {
-    let (b, bt, inverse) = (system.block(1, 0), system.block(0, 1), inverse_diagonal(system));
+pub fn sparse_product(system: &BlockSystem, weights: &[f64]) -> Csr {
+    let (b, bt) = (system.block(1, 0), system.block(0, 1));
     let most = LEAST_DENSE.max((DENSE_SHARE * (system.sizes[1] as f64).sqrt()) as usize);
     let lengths = parallel::tabulate(bt.rows(), |k| bt.columns(k).len());
-    let (inverse, lengths) = (b.with_ghosts(&inverse), b.with_ghosts(&lengths));
-    let product = if world::all(lengths.iter().all(|&length| length <= most)) {
-        b.times_weighted(|k| inverse[k], &bt)
-    } else {
-        let trace = |i: usize| {
-            let dense = b.row(i).filter(|&(k, _)| lengths[k] > most);
-            dense.map(|(k, value)| value * inverse[k] * value / lengths[k] as f64).sum()
-        };
-        let sparse = b
-            .filtered(|_, k, _| lengths[k] <= most)
-            .times_weighted(|k| inverse[k], &bt.filtered(|k, _, _| lengths[k] <= most));
-        sparse.plus(1.0, &Csr::from_diagonal(parallel::tabulate(b.rows(), trace)))
+    let (weights, lengths) = (b.with_ghosts(weights), b.with_ghosts(&lengths));
+    let (is_dense, is_used) = (|k: usize| lengths[k] > most, |k: usize| weights[k] != 0.0);
+    if world::all((0..weights.len()).all(|k| is_used(k) && !is_dense(k))) {
+        return b.times_weighted(|k| weights[k], &bt);
+    }
+    let sparse = b.filtered(|_, k, _| is_used(k) && !is_dense(k));
+    if !world::any((0..weights.len()).any(is_dense)) {
+        return sparse.times_weighted(|k| weights[k], &bt);
+    }
+    let trace = |i: usize| {
+        b.row(i).filter(|&(k, _)| is_dense(k)).map(|(k, value)| value * weights[k] * value / lengths[k] as f64).sum()
     };
-    if system.has_block(1, 1) { product.plus(-1.0, &system.block(1, 1)) } else { product }
+    let product = sparse.times_weighted(|k| weights[k], &bt.filtered(|k, _, _| !is_dense(k)));
+    product.plus(1.0, &Csr::from_diagonal(parallel::tabulate(b.rows(), trace)))
 }
 
 /// The diagonal of [`simple`], taking the (1,2) block to be a multiple of the transpose of B.

@@ -1,7 +1,4 @@
-//! The system on the linear elements, and its factorisation. Collective.
-//!
-//! Linear velocities cannot carry all the pressures. What the edges would have carried goes into the (2,2) block, as when
-//! the bubbles of the MINI element are condensed (Arnold, Brezzi and Fortin 1984).
+//! A factorisation of a coarse matrix that every rank holds whole. Collective.
 
 use std::sync::Arc;
 
@@ -11,46 +8,18 @@ use crate::kernel::{Operator, Panel, Precision};
 use crate::options::Tuning;
 use crate::precond::block_solver::direct_params;
 use crate::precond::build::{BuildContext, Purpose};
-use crate::precond::schur::inverse_diagonal;
-use crate::runtime::{parallel, world};
+use crate::runtime::world;
 use crate::sparse::Csr;
-use crate::sparse::nesting::Nesting;
-use crate::system::BlockSystem;
-
-/// The edges' block has an inverse of about so many times that of its diagonal, on what a pressure's gradient makes.
-/// Fitted to the flows and solids of `make bench`, most of which took fewer steps with 2 than with 1.
-const INVERSE_OVER_DIAGONAL: f64 = 2.0;
-
-/// The whole coarse matrix, the same on every rank.
-pub struct CoarseSystem {
-    matrix: Csr,
-    /// Where each rank's unknowns of the two fields start in it.
-    starts: [Vec<u64>; 2],
-}
 
 /// Solves with the coarse matrix. Every rank holds all the factors, and keeps its own rows of the result.
 pub struct CoarseSolver {
     factors: Direct,
+    /// Where each rank's unknowns of the two fields start.
     starts: [Vec<u64>; 2],
 }
 
-impl CoarseSystem {
-    /// `restrict` is the transpose of the nesting's interpolation.
-    pub fn new(system: &BlockSystem, nesting: &Nesting, restrict: &Csr) -> Self {
-        let (prolong, copies) = (&nesting.prolong, system.a.copies);
-        let a = restrict.times_both(&system.a.matrix, prolong).repeated(copies);
-        let starts = [a.rows(), system.size(1)].map(world::offsets);
-        if system.sizes[1] == 0 {
-            return Self { matrix: a.gathered(), starts };
-        }
-        let b = system.block(1, 0).times(&prolong.repeated(copies));
-        let bt = restrict.repeated(copies).times(&system.block(0, 1));
-        let c = system.block(1, 1).plus(-INVERSE_OVER_DIAGONAL, &edges_share(system, nesting));
-        let [a, bt, b, c] = [a, bt, b, c].map(Csr::gathered);
-        Self { matrix: Csr::from_blocks(&[&[Some(&a), Some(&bt)], &[Some(&b), Some(&c)]]), starts }
-    }
-
-    pub fn factor(self, asked: &Tuning, context: &BuildContext) -> Result<CoarseSolver> {
+impl CoarseSolver {
+    pub fn new(matrix: Csr, starts: [Vec<u64>; 2], asked: &Tuning, context: &BuildContext) -> Result<Self> {
         // The cycle is only an approximation anyway, and its solves are bound by the size of the factors.
         let single_from_flops_per_entry =
             if context.precision == Some(Precision::Double) { f64::INFINITY } else { 0.0 };
@@ -59,21 +28,18 @@ impl CoarseSystem {
             single_from_flops_per_entry,
             ..direct_params(asked, Purpose::Approximate, context)
         };
-        Ok(CoarseSolver { factors: direct::factor(&Arc::new(self.matrix), &params)?, starts: self.starts })
+        Ok(Self { factors: direct::factor(&Arc::new(matrix), &params)?, starts })
     }
-}
 
-/// B diag(A)⁻¹ Bᵀ over the unknowns on the edges alone.
-fn edges_share(system: &BlockSystem, nesting: &Nesting) -> Csr {
-    let inverse = inverse_diagonal(system);
-    let inverse =
-        parallel::tabulate(inverse.len(), |k| if nesting.is_on_edge(k / system.a.copies) { inverse[k] } else { 0.0 });
-    let (b, bt) = (system.block(1, 0), system.block(0, 1));
-    let inverse = b.with_ghosts(&inverse);
-    b.filtered(|_, k, _| inverse[k] != 0.0).times_weighted(|k| inverse[k], &bt)
-}
+    /// On all ranks together.
+    pub fn rows(&self) -> usize {
+        self.starts.iter().map(|starts| starts[world::size()] as usize).sum()
+    }
 
-impl CoarseSolver {
+    pub fn bytes(&self) -> usize {
+        self.summary().entries * self.summary().precision.bytes()
+    }
+
     pub fn summary(&self) -> DirectSummary {
         self.factors.summary()
     }

@@ -67,13 +67,16 @@ fn ties_by_penalties_in_any_units_are_right_or_say_so() {
         velocities.get(place ^ 2).copied()
     };
     for (penalty, unit) in [(1e4, 1.0), (1e6, 1e-7), (1e8, 1e5)] {
-        let ties = Csr::from_rows(flow.rows(), flow.rows(), |i| partner(i).into_iter().flat_map(move |j| [(i, 1.0), (j, -1.0)]));
+        let ties = Csr::from_rows(flow.rows(), flow.rows(), |i| {
+            partner(i).into_iter().flat_map(move |j| [(i, 1.0), (j, -1.0)])
+        });
         let units: Vec<f64> = flow.diagonal().iter().map(|&d| if d == 0.0 { unit } else { 1.0 }).collect();
         let (k, exact) = (flow.plus(penalty, &ties).rows_scaled(&units), noise(2, 0..flow.rows()));
         let b = k.times_vector(&exact);
         for options in ["", "precond=block_triangular"] {
             let outcomes = on_ranks(3, |ranks| {
-                let (mut x, mut solver) = (b[share(k.rows(), &ranks)].to_vec(), Solver::new(&spread(&k, &ranks), options).unwrap());
+                let (mut x, mut solver) =
+                    (b[share(k.rows(), &ranks)].to_vec(), Solver::new(&spread(&k, &ranks), options).unwrap());
                 (solver.solve_in_place(1, &mut x, solver.rows()).unwrap(), x)
             });
             let (statuses, parts): (Vec<_>, Vec<_>) = outcomes.into_iter().unzip();

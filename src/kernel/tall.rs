@@ -1,0 +1,169 @@
+//! Products of tall panels with each other and with small matrices, which are stored by rows.
+//!
+//! Both panels have one precision, and any widths that [`Panel::width_for`] gives. The sums do not depend on the number of
+//! threads.
+
+use super::lanes::{Row, Vector};
+use super::simd::{LaneKernel, dispatch_lanes};
+use super::{MAX_WIDTH, Panel, Precision, Real};
+use crate::runtime::parallel;
+
+/// Rows that stay in the first-level cache, and whose sum loses little in single precision.
+const TILE: usize = 128;
+/// Rows per task.
+const GRAIN: usize = 32 * TILE;
+
+/// Some rows of a panel.
+#[derive(Clone, Copy)]
+struct Slab<'a, T> {
+    values: &'a [T],
+    width: usize,
+}
+
+/// `sums += Xᵀ W Y`, for `A` columns of X and `B` of Y at a time.
+struct Products<'a, T, const A: usize, const B: usize> {
+    x: Slab<'a, T>,
+    y: Slab<'a, T>,
+    weights: Option<&'a [f64]>,
+    sums: &'a mut [f64],
+}
+
+impl<T: Real, const A: usize, const B: usize> LaneKernel<T> for Products<'_, T, A, B> {
+    #[inline(always)]
+    fn run<V: Vector<T>>(self) {
+        let Self { x, y, weights, sums } = self;
+        let tiles = x.values.chunks(TILE * x.width).zip(y.values.chunks(TILE * y.width));
+        for (first, (x_tile, y_tile)) in (0..).step_by(TILE).zip(tiles) {
+            let (x_groups, y_groups) = (x_tile.as_chunks::<A>().0, y_tile.as_chunks::<B>().0);
+            let (x_step, y_step) = (x.width / A, y.width / B);
+            for block in 0..x_step * y_step {
+                let (a, b) = (block / y_step, block % y_step);
+                let mut products = [Row::<T, V, A>::splat(T::ZERO); B];
+                for i in 0..x_groups.len() / x_step {
+                    let mut left = Row::load(&x_groups[i * x_step + a]);
+                    if let Some(weights) = weights {
+                        left.scale(T::from_f64(weights[first + i]));
+                    }
+                    let right = &y_groups[i * y_step + b];
+                    for l in 0..B {
+                        products[l].add_product(&left, &Row::splat(right[l]));
+                    }
+                }
+                for l in 0..B {
+                    let mut lanes = [T::ZERO; A];
+                    products[l].store(&mut lanes);
+                    for k in 0..A {
+                        sums[(a * A + k) * y.width + b * B + l] += lanes[k].to_f64();
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// `Y += X C`, for `B` columns of Y at a time.
+struct Accumulation<'a, T, const B: usize> {
+    x: Slab<'a, T>,
+    c: Slab<'a, T>,
+    y: &'a mut [T],
+}
+
+impl<T: Real, const B: usize> LaneKernel<T> for Accumulation<'_, T, B> {
+    #[inline(always)]
+    fn run<V: Vector<T>>(self) {
+        let Self { x, c, y } = self;
+        let (c_groups, step) = (c.values.as_chunks::<B>().0, c.width / B);
+        for (x_row, y_row) in x.values.chunks_exact(x.width).zip(y.chunks_exact_mut(c.width)) {
+            for (b, group) in y_row.as_chunks_mut::<B>().0.iter_mut().enumerate() {
+                let mut sum = Row::<T, V, B>::load(group);
+                for (k, &factor) in x_row.iter().enumerate() {
+                    sum.add_scaled(factor, &c_groups[k * step + b]);
+                }
+                sum.store(group);
+            }
+        }
+    }
+}
+
+/// Sets `out` to this rank's part of `Xᵀ W Y`, with the diagonal matrix W of the `weights`.
+pub fn products(x: &Panel, y: &Panel, weights: Option<&[f64]>, out: &mut [f64]) {
+    match x.precision() {
+        Precision::Single => products_in::<f32>(x, y, weights, out),
+        Precision::Double => products_in::<f64>(x, y, weights, out),
+    }
+}
+
+fn products_in<T: Real>(x: &Panel, y: &Panel, weights: Option<&[f64]>, out: &mut [f64]) {
+    let mut parts = Panel::scratch(x.rows().div_ceil(GRAIN), out.len(), Precision::Double);
+    parallel::drain(parts.values_mut().chunks_mut(out.len()).enumerate(), |(task, sums)| {
+        let rows = task * GRAIN..x.rows().min((task + 1) * GRAIN);
+        let (x, y, weights) = (x.view(rows.clone()), y.view(rows.clone()), weights.map(|weights| &weights[rows]));
+        let [x, y] = [&x, &y].map(|panel| Slab { values: panel.values::<T>(), width: panel.width() });
+        sums.fill(0.0);
+        match (x.width.is_multiple_of(8), y.width.is_multiple_of(4)) {
+            (true, true) => dispatch_lanes::<T, 8, _>(Products::<T, 8, 4> { x, y, weights, sums }),
+            (true, false) => dispatch_lanes::<T, 8, _>(Products::<T, 8, 1> { x, y, weights, sums }),
+            (false, true) => dispatch_lanes::<T, 1, _>(Products::<T, 1, 4> { x, y, weights, sums }),
+            (false, false) => dispatch_lanes::<T, 1, _>(Products::<T, 1, 1> { x, y, weights, sums }),
+        }
+    });
+    out.fill(0.0);
+    for part in parts.values::<f64>().chunks(out.len()) {
+        out.iter_mut().zip(part).for_each(|(sum, term)| *sum += term);
+    }
+}
+
+/// `Y += factor · X C`.
+pub fn accumulate(y: &mut Panel, factor: f64, x: &Panel, c: &[f64]) {
+    match x.precision() {
+        Precision::Single => accumulate_in::<f32>(y, factor, x, c),
+        Precision::Double => accumulate_in::<f64>(y, factor, x, c),
+    }
+}
+
+fn accumulate_in<T: Real>(y: &mut Panel, factor: f64, x: &Panel, c: &[f64]) {
+    assert!(c.len() == x.width() * y.width() && y.width() <= MAX_WIDTH);
+    let mut scaled = x.with_rows(y.width());
+    scaled.values_mut().iter_mut().zip(c).for_each(|(to, from): (&mut T, _)| *to = T::from_f64(factor * from));
+    let c = Slab { values: scaled.values::<T>(), width: y.width() };
+    parallel::chunks_mut(y.values_mut::<T>(), GRAIN * c.width, |start, y| {
+        let x = Slab { values: &x.values::<T>()[start / c.width * x.width()..], width: x.width() };
+        match c.width {
+            1 | 2 => dispatch_lanes::<T, 1, _>(Accumulation::<T, 1> { x, c, y }),
+            4 => dispatch_lanes::<T, 4, _>(Accumulation::<T, 4> { x, c, y }),
+            8 => dispatch_lanes::<T, 8, _>(Accumulation::<T, 8> { x, c, y }),
+            _ => dispatch_lanes::<T, 16, _>(Accumulation::<T, 16> { x, c, y }),
+        }
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::random::noise;
+
+    #[test]
+    fn both_products_match_plain_sums() {
+        const ROWS: usize = GRAIN + TILE + 3;
+        // Small whole numbers keep the sums exact in either precision.
+        let entry = |seed: u64, i: usize, j: usize| (3.0 * noise(seed, (64 * i + j) as u64)).round();
+        let weights: Vec<f64> = (0..ROWS).map(|i| entry(3, i, 0)).collect();
+        for (a, b) in [(1, 1), (2, 4), (8, 1), (8, 2), (16, 8), (4, 16), (8, 48)] {
+            for precision in [Precision::Single, Precision::Double] {
+                let x = Panel::from_fn(ROWS, a, |i, k| entry(1, i, k)).converted(precision);
+                let (mut y, mut c) =
+                    (Panel::from_fn(ROWS, b, |i, l| entry(2, i, l)).converted(precision), vec![0.0; a * b]);
+                products(&x, &y, Some(&weights), &mut c);
+                let sum =
+                    |e: usize| (0..ROWS).map(|i| weights[i] * entry(1, i, e / b) * entry(2, i, e % b)).sum::<f64>();
+                assert_eq!(c, (0..a * b).map(sum).collect::<Vec<_>>());
+                accumulate(&mut y, -2.0, &x, &c);
+                let expected = |i, l| entry(2, i, l) - 2.0 * (0..a).map(|k| entry(1, i, k) * c[k * b + l]).sum::<f64>();
+                assert_eq!(
+                    y.converted(Precision::Double).values::<f64>(),
+                    Panel::from_fn(ROWS, b, expected).values::<f64>()
+                );
+            }
+        }
+    }
+}
