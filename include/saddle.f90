@@ -21,7 +21,8 @@ module saddle
       saddle_solver_inner_iterations, saddle_solver_columns, saddle_solver_history, saddle_solver_seconds, &
       saddle_solver_report, saddle_solver_free, saddle_solve_csr, saddle_array_shape, saddle_array_read, &
       saddle_array_write, saddle_last_error, saddle_set_last_error, saddle_status_text, saddle_version, &
-      saddle_solve_kronecker, saddle_matrix_from_csr_mpi, saddle_solver_inertia, saddle_solver_errors
+      saddle_solve_kronecker, saddle_matrix_from_csr_mpi, saddle_solver_inertia, saddle_solver_errors, &
+      saddle_matrix_set_coordinates
 
   integer, parameter, public :: SADDLE_ONE_BASED = 1
   integer, parameter, public :: SADDLE_SYMMETRIC = 2
@@ -279,6 +280,12 @@ module saddle
       type(c_ptr), value :: k
       integer(i8), value :: count, ldv
       real(dp), intent(in) :: v(*)
+    end function
+    integer(i4) function c_matrix_set_coordinates(k, dimensions, xyz, ldxyz) bind(C, name="saddle_matrix_set_coordinates")
+      import
+      type(c_ptr), value :: k
+      integer(i8), value :: dimensions, ldxyz
+      real(dp), intent(in) :: xyz(*)
     end function
     integer(i8) function c_matrix_rows(k) bind(C, name="saddle_matrix_rows")
       import
@@ -654,6 +661,13 @@ contains
     type(saddle_matrix), intent(in) :: k
     real(dp), intent(in) :: v(:, :)
     status = c_matrix_set_near_null_vectors(k%ptr, size(v, 2, i8), v, size(v, 1, i8))
+  end function
+
+  !> xyz(i, :) is where the node of row i lies.
+  integer(i4) function saddle_matrix_set_coordinates(k, xyz) result(status)
+    type(saddle_matrix), intent(in) :: k
+    real(dp), intent(in) :: xyz(:, :)
+    status = c_matrix_set_coordinates(k%ptr, size(xyz, 2, i8), xyz, size(xyz, 1, i8))
   end function
 
   integer(i8) function saddle_matrix_rows(k) result(count)

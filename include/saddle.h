@@ -355,6 +355,12 @@ saddle_status saddle_matrix_set_null_vectors(saddle_matrix *k, int64_t count, co
 saddle_status saddle_matrix_set_near_null_vectors(saddle_matrix *k, int64_t count, const double *v, int64_t ldv);
 
 /**
+ * Says where the node of each row of `k` lies: `xyz` has 2 or 3 columns, each as long as `k`. Multigrid then keeps the
+ * rotations of a solid. The rows of multipliers may have any finite numbers.
+ */
+saddle_status saddle_matrix_set_coordinates(saddle_matrix *k, int64_t dimensions, const double *xyz, int64_t ldxyz);
+
+/**
  * The number of rows, or a negative status.
  */
 int64_t saddle_matrix_rows(const saddle_matrix *k);

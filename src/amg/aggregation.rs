@@ -6,8 +6,9 @@ use crate::sparse::{Accumulator, Block, Csr, NONE};
 
 /// What aggregation carries from level to level.
 pub struct Aggregation {
-    /// Node `k` has the rows `nodes[k]..nodes[k + 1]`.
+    /// Node `k` has the rows `members[nodes[k]..nodes[k + 1]]`.
     nodes: Vec<usize>,
+    members: Vec<u32>,
     vectors: Vec<Vec<f64>>,
     strength: f64,
 }
@@ -21,13 +22,20 @@ impl Aggregation {
             let count = world::max(f64::from(labels.iter().copied().max().unwrap_or(0))) as u8 + 1;
             vectors.extend((0..count).map(|label| parallel::tabulate(rows, |i| f64::from(labels[i] == label))));
         }
-        Self { nodes: memory::collect((0..=rows).step_by(block.node_size)), vectors, strength }
+        let mut members = memory::collect(0..rows as u32);
+        let node_of = |i: u32| block.nodes.as_ref().map_or(i / block.node_size as u32, |nodes| nodes[i as usize]);
+        members.sort_unstable_by_key(|&i| (node_of(i), i));
+        let starts_node = |&k: &usize| k == 0 || k == rows || node_of(members[k - 1]) != node_of(members[k]);
+        Self { nodes: memory::collect((0..=rows).filter(starts_node)), members, vectors, strength }
     }
 
     /// The strong couplings between this rank's nodes, by the norms of the diagonally scaled blocks.
     fn node_graph(&self, a: &Csr) -> Csr {
         let (count, sizes) = (self.nodes.len() - 1, a.absolute_diagonal());
-        let node_of = memory::collect((0..count).flat_map(|node| self.rows_of(node).map(move |_| node)));
+        let mut node_of = memory::zeros::<usize>(a.rows());
+        for node in 0..count {
+            self.rows_of(node).for_each(|i| node_of[i] = node);
+        }
         Csr::from_runs(count, count, |nodes, sink| {
             let (mut sum, mut row) = (Accumulator::new(count), Vec::new());
             for node in nodes {
@@ -45,8 +53,8 @@ impl Aggregation {
         })
     }
 
-    fn rows_of(&self, node: usize) -> std::ops::Range<usize> {
-        self.nodes[node]..self.nodes[node + 1]
+    fn rows_of(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.members[self.nodes[node]..self.nodes[node + 1]].iter().map(|&i| i as usize)
     }
 
     /// Cuts the vectors along the aggregates and makes the pieces orthonormal. Their coefficients are the next vectors.
@@ -80,6 +88,7 @@ impl Aggregation {
             nodes.push(transpose.rows());
         }
         (self.nodes, self.vectors) = (nodes, coarse);
+        self.members = memory::collect(0..transpose.rows() as u32);
         transpose.transpose()
     }
 }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::aggregation::Aggregation;
 use super::classical::Classical;
 use super::coarsest;
+use super::kept::Transfer;
 use super::params::{AmgParams, Coarsening};
 use crate::runtime::{memory, parallel, world};
-use crate::sparse::{Block, Csr};
+use crate::sparse::{Block, Csr, ProductPattern};
 
 /// Gives the interpolation from the next level to that of its argument, and remembers what the coarse unknowns stand for.
 type Coarsener = Box<dyn FnMut(&Csr) -> Csr>;
@@ -15,8 +16,8 @@ type Coarsener = Box<dyn FnMut(&Csr) -> Csr>;
 /// The matrices of one level.
 pub struct LevelMatrices {
     pub a: Arc<Csr>,
-    pub prolong: Csr,
-    pub restrict: Csr,
+    /// None on a last level that is only smoothed.
+    pub transfer: Option<Arc<Transfer>>,
 }
 
 /// The matrices of all levels, and what they show of the finest.
@@ -53,10 +54,47 @@ fn coarsener(block: &Block, params: &AmgParams) -> Coarsener {
     }
 }
 
+/// Where the transfers come from.
+enum Source {
+    New(Coarsener),
+    Earlier(std::vec::IntoIter<Arc<Transfer>>),
+}
+
+impl Source {
+    /// The transfer below `a` and the coarse matrix, unless `a` will not coarsen.
+    fn next(&mut self, a: &Csr, keeps_pattern: bool) -> Option<(Arc<Transfer>, Csr)> {
+        let (prolong, restrict) = match self {
+            Self::New(coarsen) => {
+                let prolong = coarsen(a);
+                let coarse_rows = world::count(prolong.cols);
+                if coarse_rows == 0 || 10 * coarse_rows >= 9 * world::count(a.rows()) {
+                    return None;
+                }
+                let restrict = prolong.transpose();
+                (prolong, restrict)
+            }
+            Self::Earlier(transfers) => {
+                let transfer = transfers.next()?;
+                if let Some(coarse) = transfer.pattern.product(&transfer.restrict, a, &transfer.prolong) {
+                    return Some((transfer, coarse));
+                }
+                (transfer.prolong.clone(), transfer.restrict.clone())
+            }
+        };
+        let coarse = restrict.times_both(a, &prolong);
+        let pattern = if keeps_pattern { ProductPattern::of(&coarse, a) } else { ProductPattern::default() };
+        Some((Arc::new(Transfer { prolong, restrict, pattern }), coarse))
+    }
+}
+
 impl Hierarchy {
-    /// Collective.
-    pub fn new(block: &Block, params: &AmgParams) -> Self {
-        let (mut coarsen, mut a, mut levels) = (coarsener(block, params), block.matrix.clone(), Vec::new());
+    /// Coarsens, unless there are `earlier` transfers. Collective.
+    pub fn new(block: &Block, params: &AmgParams, earlier: Option<Vec<Arc<Transfer>>>, keeps_patterns: bool) -> Self {
+        let (mut a, mut levels) = (block.matrix.clone(), Vec::new());
+        let mut source = match earlier {
+            Some(transfers) => Source::Earlier(transfers.into_iter()),
+            None => Source::New(coarsener(block, params)),
+        };
         // For each unknown, the sum of the finest diagonal entries that it stands for, before any cancel.
         let mut gross = a.absolute_diagonal();
         let largest = world::max(gross.iter().copied().fold(0.0, f64::max));
@@ -67,13 +105,10 @@ impl Hierarchy {
 
         while world::count(a.rows()) > COARSEST_ROWS && levels.len() < MOST_LEVELS {
             let room = memory::allowance().saturating_sub(held);
-            let prolong = memory::within(room, || coarsen(&a));
-            let coarse_rows = world::count(prolong.cols);
-            if coarse_rows == 0 || 10 * coarse_rows >= 9 * world::count(a.rows()) {
+            let Some((transfer, mut coarse)) = memory::within(room, || source.next(&a, keeps_patterns)) else {
                 break;
-            }
-            let restrict = prolong.transpose();
-            let mut coarse = memory::within(room, || restrict.times_both(&a, &prolong));
+            };
+            let Transfer { prolong, restrict, .. } = &*transfer;
             // Each level is held a second time by its smoother.
             held += 2 * (coarse.bytes() + prolong.bytes());
             let finer = restrict.with_ghosts(&gross).into_owned();
@@ -81,10 +116,10 @@ impl Hierarchy {
                 restrict.row(i).map(|(j, weight)| weight * weight * finer[j]).sum()
             });
             condition = condition.max(clear_null_rows(&mut coarse, &gross));
-            levels.push(LevelMatrices { a: std::mem::replace(&mut a, Arc::new(coarse)), prolong, restrict });
+            levels.push(LevelMatrices { a: std::mem::replace(&mut a, Arc::new(coarse)), transfer: Some(transfer) });
         }
         if world::count(a.rows()) > MAX_DENSE_COARSE_ROWS {
-            levels.push(LevelMatrices { a, prolong: Csr::default(), restrict: Csr::default() });
+            levels.push(LevelMatrices { a, transfer: None });
             return Self { levels, coarsest: None, condition, contrast };
         }
         let (inverse, last_condition) = coarsest::invert(&a, &gross);

@@ -3,15 +3,22 @@
 mod aggregation;
 mod classical;
 mod coarsest;
+mod gauss_seidel;
 mod hierarchy;
+mod kept;
 mod params;
 mod smoother;
 mod splitting;
 
+use std::sync::Arc;
+
 pub use self::aggregation::aggregates;
+pub use self::gauss_seidel::Smoother;
 use self::hierarchy::Hierarchy;
+pub use self::kept::Coarsenings;
+use self::kept::Kept;
 pub use self::params::{AmgParams, AmgSummary, Coarsening, PrecisionRule};
-pub use self::smoother::{Smoother, SmootherKind, presmooth, smoother_for};
+pub use self::smoother::{SmootherKind, presmooth, smoother_for};
 use crate::error::Result;
 use crate::kernel::{Operator, Panel, Precision, in_precision};
 use crate::runtime::world;
@@ -19,7 +26,7 @@ use crate::sparse::{Block, Csr, SparseOperator};
 
 /// What a cycle does on one level.
 struct CycleLevel {
-    smoother: Box<dyn Smoother>,
+    smoother: Arc<dyn Smoother>,
     restrict: SparseOperator,
     prolong: SparseOperator,
     /// The next level's matrix, if that level is visited twice.
@@ -38,22 +45,58 @@ pub struct Multigrid {
 /// Each level that is visited twice doubles the messages of all below it.
 const MOST_REVISITS: usize = 2;
 
+/// The smoother of one level, made from an `earlier` one if there is one for the same pattern.
+fn level_smoother(
+    a: &Csr,
+    earlier: Option<&(SmootherKind, Arc<dyn Smoother>)>,
+    new: impl FnOnce() -> Result<(SmootherKind, Arc<dyn Smoother>)>,
+    precision: Precision,
+) -> Result<(SmootherKind, Arc<dyn Smoother>)> {
+    match earlier {
+        Some((SmootherKind::GaussSeidel, old)) => {
+            old.with_values_of(a).map_or_else(new, |smoother| Ok((SmootherKind::GaussSeidel, smoother)))
+        }
+        Some(&(kind, _)) => kind.build(a, precision).map(|smoother| (kind, smoother)).or_else(|_| new()),
+        None => new(),
+    }
+}
+
 impl Multigrid {
-    /// Collective.
-    pub fn new(block: &Block, params: &AmgParams) -> Result<(Self, AmgSummary)> {
-        let Hierarchy { levels: matrices, coarsest, condition, contrast } = Hierarchy::new(block, params);
-        let precision = params.precision.given(condition, contrast);
-        let thin = contrast < params.thin_below_contrast;
+    /// Takes this block's coarsening from `coarsenings` if that has one, and leaves it there. Collective.
+    pub fn new(block: &Block, params: &AmgParams, coarsenings: &Coarsenings) -> Result<(Self, AmgSummary)> {
+        let earlier = coarsenings.take(block.matrix.rows());
+        let transfers = earlier.as_ref().map(|kept| kept.transfers.clone());
+        let Hierarchy { levels: matrices, coarsest, condition, contrast } =
+            Hierarchy::new(block, params, transfers, coarsenings.keeps());
+        let (precision, thin) = (params.precision.given(condition, contrast), contrast < params.thin_below_contrast);
+        let transfers = matrices.iter().filter(|_| coarsenings.keeps()).filter_map(|level| level.transfer.clone());
+        let mut kept = Kept { transfers: transfers.collect(), smoothers: Vec::new(), precision };
+        // A transfer is only replaced where a pattern has changed.
+        let is_alike = |old: &Kept| {
+            old.precision == precision && old.transfers.iter().zip(&kept.transfers).all(|(a, b)| Arc::ptr_eq(a, b))
+        };
+        let old_smoothers = earlier.filter(is_alike).map(|old| old.smoothers).unwrap_or_default();
+
         let finest_entries = world::count(block.matrix.nnz());
         let (mut rows, mut smoothers, mut entries, mut revisits) = (Vec::new(), Vec::new(), 0, 0);
-        let mut levels: Vec<CycleLevel> = Vec::new();
+        let (mut levels, mut kept_bytes) = (Vec::<CycleLevel>::new(), 0);
         for level in matrices {
-            let (kind, smoother) = smoother_for(&level.a, block.is_symmetric(), params.smoother, thin, precision)?;
+            let new = || smoother_for(&level.a, block.is_symmetric(), params.smoother, thin, precision);
+            let (kind, smoother) = level_smoother(&level.a, old_smoothers.get(levels.len()), new, precision)?;
+            kept.smoothers.push((kind, smoother.clone()));
             if !smoothers.contains(&kind) {
                 smoothers.push(kind);
             }
             rows.push(world::count(level.a.rows()));
-            entries += level.a.nnz() + 2 * level.prolong.nnz();
+            let [prolong, restrict] = match level.transfer.map(Arc::try_unwrap) {
+                None => Default::default(),
+                Some(Ok(transfer)) => [transfer.prolong, transfer.restrict],
+                Some(Err(kept)) => {
+                    kept_bytes += 2 * kept.prolong.bytes() + kept.pattern.bytes();
+                    [kept.prolong.clone(), kept.restrict.clone()]
+                }
+            };
+            entries += level.a.nnz() + 2 * prolong.nnz();
             // A second visit nearly solves the levels that cost little, which keeps the steps from growing with the size.
             let is_cheap = world::count(level.a.nnz()) * params.revisit_ratio < finest_entries;
             if is_cheap
@@ -64,10 +107,11 @@ impl Multigrid {
                 finer.again = Some(SparseOperator::with_precision(Csr::clone(&level.a), precision));
                 revisits += 1;
             }
-            let restrict = SparseOperator::with_precision(level.restrict, precision);
-            let prolong = SparseOperator::with_precision(level.prolong, precision);
+            let restrict = SparseOperator::with_precision(restrict, precision);
+            let prolong = SparseOperator::with_precision(prolong, precision);
             levels.push(CycleLevel { smoother, restrict, prolong, again: None });
         }
+        coarsenings.keep(kept);
         rows.extend(coarsest.iter().map(|inverse| world::count(inverse.rows())));
         let summary = AmgSummary {
             coarsening: params.coarsening,
@@ -76,6 +120,7 @@ impl Multigrid {
             smoothers,
             complexity: world::count(entries) as f64 / finest_entries.max(1) as f64,
             bytes: entries * (4 + precision.bytes()),
+            kept_bytes,
         };
         Ok((Self { levels, coarsest: coarsest.map(SparseOperator::new), sweeps: params.sweeps, precision }, summary))
     }

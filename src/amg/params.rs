@@ -65,6 +65,8 @@ pub struct AmgSummary {
     pub complexity: f64,
     /// On this rank.
     pub bytes: usize,
+    /// What is kept beside the cycle for new values.
+    pub kept_bytes: usize,
 }
 
 impl Display for AmgSummary {

@@ -21,9 +21,10 @@ const ANALYSIS_PER_NONZERO: f64 = 75.0;
 const ANALYSIS_PER_ROW: f64 = 2000.0;
 const PER_SINGLE_FLOP: f64 = 0.016;
 const PER_DOUBLE_FLOP: f64 = 0.03;
-const PER_FACTOR_ENTRY: f64 = 7.0;
+/// Storing them, and the solves that estimate the error.
+const PER_FACTOR_ENTRY: f64 = 9.6;
 /// A solve with the factors, for each of their entries. Those in single precision need about three, at half the cost.
-const SOLVE_PER_BATCH: f64 = 3.0;
+const SOLVE_PER_BATCH: f64 = 0.4;
 const SOLVE_PER_COLUMN: f64 = 0.4;
 
 const SETUP_PER_NONZERO: f64 = 55.0;
@@ -54,14 +55,38 @@ fn likely_precision(cost: &Cost) -> Precision {
     if cost.flops_per_entry() >= SINGLE_FACTOR_FLOPS { Precision::Single } else { Precision::Double }
 }
 
+/// What a factorisation costs, in the steps of an iteration on the same columns.
+#[derive(Clone, Copy, Debug)]
+pub struct Price {
+    pub factors: f64,
+    pub solve: f64,
+}
+
+fn price(traits: &Traits, cost: &Cost, nrhs: usize, bytes: Option<usize>) -> Price {
+    let (batches, columns) = batches_and_columns(nrhs);
+    let (sides, step) = (if traits.symmetric { 1.0 } else { 2.0 }, step(traits, nrhs, bytes));
+    let per_flop = if likely_precision(cost) == Precision::Single { PER_SINGLE_FLOP } else { PER_DOUBLE_FLOP };
+    let analysis = ANALYSIS_PER_NONZERO * traits.nonzeros as f64 + ANALYSIS_PER_ROW * traits.rows() as f64;
+    Price {
+        factors: (analysis + sides * (cost.flops * per_flop + cost.entries * PER_FACTOR_ENTRY)) / step,
+        solve: sides * cost.entries * (SOLVE_PER_BATCH * batches + SOLVE_PER_COLUMN * columns) / step,
+    }
+}
+
+/// The estimate may be half of the truth.
+fn fits(traits: &Traits, cost: &Cost, max_bytes: usize) -> bool {
+    cost.bytes(traits.symmetric, likely_precision(cost)) < max_bytes / 2
+}
+
 /// The steps of an iteration that take as long as factoring the matrix and solving for all the columns.
 pub fn factorisation_in_steps(traits: &Traits, cost: &Cost, nrhs: usize, bytes: Option<usize>) -> f64 {
-    let (batches, columns) = batches_and_columns(nrhs);
-    let per_flop = if likely_precision(cost) == Precision::Single { PER_SINGLE_FLOP } else { PER_DOUBLE_FLOP };
-    let per_entry = PER_FACTOR_ENTRY + SOLVE_PER_BATCH * batches + SOLVE_PER_COLUMN * columns;
-    let numbers = (cost.flops * per_flop + cost.entries * per_entry) * if traits.symmetric { 1.0 } else { 2.0 };
-    let analysis = ANALYSIS_PER_NONZERO * traits.nonzeros as f64 + ANALYSIS_PER_ROW * traits.rows() as f64;
-    (analysis + numbers) / step(traits, nrhs, bytes)
+    let Price { factors, solve } = price(traits, cost, nrhs, bytes);
+    factors + solve
+}
+
+/// The same in its two parts, if the factors fit in memory.
+pub fn factorisation_price(traits: &Traits, cost: &Cost, nrhs: usize, bytes: usize, max_bytes: usize) -> Option<Price> {
+    fits(traits, cost, max_bytes).then(|| price(traits, cost, nrhs, Some(bytes)))
 }
 
 /// A factorisation, if it should be tried before an iteration that is expected to take so many steps.
@@ -82,6 +107,6 @@ pub fn factorisation_first(situation: &Situation, expected_steps: f64) -> Option
 fn factorisation_is_faster(situation: &Situation, expected_steps: f64) -> bool {
     let (traits, nrhs, cost) = (situation.traits, situation.nrhs, (situation.factor_cost)());
     let setup = SETUP_PER_NONZERO * traits.nonzeros as f64 + SETUP_PER_ROW * traits.rows() as f64;
-    let fits = cost.bytes(traits.symmetric, likely_precision(&cost)) < situation.max_bytes / 2;
-    fits && factorisation_in_steps(traits, &cost, nrhs, None) < expected_steps + setup / step(traits, nrhs, None)
+    fits(traits, &cost, situation.max_bytes)
+        && factorisation_in_steps(traits, &cost, nrhs, None) < expected_steps + setup / step(traits, nrhs, None)
 }

@@ -8,7 +8,7 @@ use crate::precond::{self, BuildCost};
 /// A shorter basis loses too much at each restart.
 pub const LEAST_RESTART: usize = 8;
 /// Beside multigrid in single precision, a longer basis costs more than the steps that it saves.
-const LONGEST_SINGLE_RESTART: usize = 36;
+pub const LONGEST_SINGLE_RESTART: usize = 36;
 const DOUBLE_RESTART: usize = 60;
 /// Flexible GMRES keeps two panels for each step, which pays if it still has room for so many steps.
 const FLEXIBLE_RESTART: usize = 30;

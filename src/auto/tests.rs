@@ -27,6 +27,12 @@ fn quadratic(coupled: bool) -> Traits {
     }
 }
 
+fn with_constraints(gauges: f64, state_equations: f64) -> Traits {
+    let mut traits = stokes();
+    (traits.constraint_kinds.gauges, traits.constraint_kinds.state_equations) = (gauges, state_equations);
+    traits
+}
+
 fn solid() -> Traits {
     Traits { field_sizes: [300_000, 0, 0], constraints: 0, ..stokes() }
 }
@@ -62,6 +68,7 @@ fn each_kind_of_problem_gets_its_preconditioner() {
         (Traits { storage: Storage::Callback, ..solid() }, Recipe::default(), Family::None),
         (Traits { distributed: true, ..double.clone() }, Recipe::default(), Family::DoubleTriangular),
         (quadratic(true), Recipe::default(), Family::TwoLevel),
+        (with_constraints(1.0, 0.0), Recipe::default(), Family::CurlCurl),
         (Traits { has_schur_matrix: true, ..quadratic(true) }, Recipe::default(), Family::TwoLevel),
         (Traits { has_schur_matrix: true, ..quadratic(false) }, Recipe::default(), Family::BlockTriangular),
         (quadratic(true), with_method(Method::Minres), Family::BlockDiagonal),
@@ -70,6 +77,7 @@ fn each_kind_of_problem_gets_its_preconditioner() {
     for (traits, asked, family) in cases {
         assert_eq!(recipes(&traits, &asked)[0].precond.family, Some(family), "{asked} on {traits:?}");
     }
+    assert_eq!(recipes(&with_constraints(0.0, 1.0), &Recipe::default())[0].precond.schur, Some(Schur::Matched));
 }
 
 #[test]
@@ -103,6 +111,7 @@ fn blocks_get_the_solver_and_the_schur_stand_in_that_suit_them() {
     let context = BuildContext {
         choices: &Auto,
         cache: &cache,
+        coarsenings: &crate::amg::Coarsenings::default(),
         max_bytes: usize::MAX,
         precision: None,
         rearranged: true,

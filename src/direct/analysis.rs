@@ -7,9 +7,7 @@ use super::estimate::Cost;
 use super::graph::{EntryMask, Graph};
 use super::ordering::{self, Ordering};
 use super::symbolic::Symbolic;
-use crate::runtime::parallel;
 use crate::sparse::Csr;
-use crate::sparse::graph::scramble;
 use crate::sparse::matching::Scaling;
 
 /// All that is planned for a factorisation.
@@ -50,19 +48,10 @@ pub struct SymbolicCache(Mutex<Vec<Cached>>);
 /// No preconditioner factors more matrices than this.
 const CACHED_PATTERNS: usize = 6;
 
-fn hash_of_pattern(a: &Csr) -> u64 {
-    let of_row = |i: usize| {
-        let columns = a.columns(i).iter().map(|&j| scramble(j)).fold(0, u64::wrapping_add);
-        (columns ^ columns >> 29).wrapping_mul(scramble(i as u32) | 1)
-    };
-    let parts = parallel::map_ranges(a.rows(), parallel::GRAIN, |rows| rows.map(of_row).fold(0, u64::wrapping_add));
-    parts.into_iter().fold(0, u64::wrapping_add)
-}
-
 impl SymbolicCache {
     /// Stored zeros get no room. Once one has become nonzero, the pattern is analysed again and keeps room for it.
     pub(super) fn analyse(&self, a: &Csr, scaling: &Scaling, asked: Option<Ordering>) -> Arc<Analysis> {
-        let (pattern, mut mask) = ((a.rows(), a.nnz(), hash_of_pattern(a)), EntryMask::of_nonzeros(a));
+        let (pattern, mut mask) = ((a.rows(), a.nnz(), a.hash_of_pattern()), EntryMask::of_nonzeros(a));
         let mut recent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let found = recent.iter().position(|old| old.pattern == pattern && old.asked == asked);
         let cached = match found.map(|k| recent.remove(k)) {

@@ -18,10 +18,14 @@ pub enum Trouble {
     Unconfirmed,
 }
 
-/// A change of course.
+/// A change of course, or something that was reused.
 #[derive(Clone, Debug)]
 pub enum Event {
     KeptPreconditioner,
+    KeptCoarsening,
+    StartedFromHistory { vectors: usize, share: f64 },
+    RecycledModes(usize),
+    FactoredLate,
     Rebuilt(Trouble),
     CouldNotBuild(Box<Recipe>, Error),
     FoundNullVectors(Trouble, usize),
@@ -44,6 +48,12 @@ impl Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::KeptPreconditioner => write!(f, "kept the preconditioner for the new values"),
+            Self::KeptCoarsening => write!(f, "kept the coarsening, and computed the levels for the new values"),
+            Self::StartedFromHistory { vectors, share } => {
+                write!(f, "started from a combination of {vectors} earlier solutions, at a residual of {share:.0e}")
+            }
+            Self::RecycledModes(count) => write!(f, "recycled {count} slow modes of earlier solves"),
+            Self::FactoredLate => write!(f, "factored the matrix, as the solves so far would have paid for that"),
             Self::Rebuilt(trouble) => write!(f, "rebuilt the preconditioner, as the kept one {trouble}"),
             Self::CouldNotBuild(recipe, error) => write!(f, "could not use {recipe}: {error}"),
             Self::FoundNullVectors(trouble, count) => {

@@ -2,7 +2,7 @@
 
 use super::task::Task;
 use crate::auto::Candidate;
-use crate::options::Family;
+use crate::options::{Family, Recipe};
 
 /// Empty until the first solve, and after a change of the matrix that calls for new choices.
 #[derive(Default)]
@@ -26,6 +26,11 @@ impl Fallbacks {
         let next = (self.current + 1..self.candidates.len()).find(|&index| self.is_worth_trying(index, task));
         let is_direct = |index: usize| self.candidates[index].recipe.precond.family == Some(Family::Direct);
         next.is_some_and(is_direct) && !is_direct(self.current)
+    }
+
+    /// Whether `auto` could still turn to a factorisation.
+    pub fn has_factorisation_after_current(&self) -> bool {
+        self.candidates[self.current + 1..].iter().any(|candidate| candidate.recipe == Recipe::of(Family::Direct))
     }
 
     /// Asks `auto` afresh, unless its first choice has failed already. Says whether the one in use is still right.

@@ -85,6 +85,18 @@ impl<'a> Iterate<'a> {
         self.preset(check, chosen, true);
     }
 
+    /// The iterate without what [`Self::reset`] sets, and with zeros for the unknowns that are solved apart.
+    pub fn into_free_part(mut self, check: &ResidualCheck) -> Panel<'static> {
+        let (width, row_info) = (self.x.width(), &check.row_info);
+        for i in check.presets.iter().flatten().map(|&i| i as usize) {
+            for j in 0..self.count() {
+                let rest = self.x.values::<f64>()[i * width + j] - self.entry(i, j) / row_info.diagonal[i];
+                self.x.values_mut()[i * width + j] = if row_info.roles[i].is_prescribed() { 0.0 } else { rest };
+            }
+        }
+        self.x
+    }
+
     pub fn save(&mut self, chosen: &dyn Fn(usize) -> bool) {
         self.out.unpack(&self.x, &(Scalars::ONE / self.factors), chosen);
     }

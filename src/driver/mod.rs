@@ -1,6 +1,6 @@
 //! Drives a solve: builds a candidate of `auto`, runs it on batches of columns, judges them, and falls back.
 //!
-//! `supervisor.rs` keeps a prepared solver fit for the matrix, and `batch/` iterates with it. Both are collective.
+//! `supervisor/` keeps a prepared solver fit for the matrix, and `batch/` iterates with it. Both are collective.
 
 mod accuracy;
 pub mod batch;
@@ -10,6 +10,7 @@ pub mod columns;
 mod compatibility;
 mod events;
 mod fallbacks;
+mod history;
 mod iterate;
 mod outcome;
 mod prepared;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::budget::Budget;
 use super::compatibility::{check_matrix, check_preconditioner, check_recipe};
 use super::task::{Outer, Task};
+use crate::amg::Coarsenings;
 use crate::auto;
 use crate::direct::{DirectSummary, Inertia};
 use crate::error::Result;
@@ -31,6 +32,9 @@ pub struct PreparedSolver {
     /// The most columns in a batch.
     pub batch: usize,
     pub slow_modes: SlowModes,
+    /// The bytes for each row that `max_memory` leaves beside the iteration.
+    pub room_per_row: usize,
+    coarsenings: Coarsenings,
     /// Whether GMRES looks for slow modes.
     deflates: bool,
     left: bool,
@@ -39,13 +43,23 @@ pub struct PreparedSolver {
     restart: usize,
 }
 
+/// What is left of a prepared solver for building it again with new values.
+pub struct Skeleton {
+    system: BlockSystem,
+    coarsenings: Coarsenings,
+}
+
 impl PreparedSolver {
-    /// `recipe` must name a preconditioner, unless the caller brings one.
-    pub fn new(task: &Task, recipe: &Recipe) -> Result<Self> {
+    /// `recipe` must name a preconditioner, unless the caller brings one. `skeleton` is from a build of the same recipe.
+    pub fn new(task: &Task, recipe: &Recipe, skeleton: Option<Skeleton>) -> Result<Self> {
         let settings = &task.options.settings;
         // The method may yet change with the memory that the preconditioner leaves.
         let provisional = recipe.method.unwrap_or(auto::krylov::general_method(settings.side));
-        let (system, built) = build_preconditioner(task, recipe, provisional)?;
+        let (system, coarsenings) = match skeleton {
+            Some(Skeleton { system, coarsenings }) => (system, coarsenings.for_new_values()),
+            None => (new_system(task, recipe, provisional)?, Coarsenings::new(task.may_remember())),
+        };
+        let built = build_preconditioner(task, &system, recipe, provisional, &coarsenings)?;
         let precision = auto::krylov::precision(provisional, &built.cost, settings);
         let global = recipe.scalars == Some(Recurrence::Global);
         let batch = if global { MAX_WIDTH } else { auto::BATCH };
@@ -76,6 +90,8 @@ impl PreparedSolver {
             batch,
             slow_modes: SlowModes::default(),
             deflates: false,
+            room_per_row: 0,
+            coarsenings,
             left: method.has_sides() && settings.side == Side::Left,
             preconditioned_norm: settings.stop == Stop::Preconditioned,
             restart: 1,
@@ -96,8 +112,20 @@ impl PreparedSolver {
         check_matrix(self.method, self.recipe.precond.family, &system, &task.matrix.traits)?;
         self.system = system;
         self.null = known_null_vectors(task, &self.system)?;
-        self.slow_modes.renew(&self.system, &*self.precond)?;
         Ok(true)
+    }
+
+    /// Makes the slow modes fit the values that it has taken.
+    pub fn renew_slow_modes(&mut self) -> Result<()> {
+        self.slow_modes.renew(&self.system, &*self.precond)
+    }
+
+    pub fn has_coarsenings(&self) -> bool {
+        !self.coarsenings.is_empty()
+    }
+
+    pub fn into_skeleton(self) -> Skeleton {
+        Skeleton { system: self.system, coarsenings: self.coarsenings }
     }
 
     /// What the blocks and the preconditioner take on this rank.
@@ -105,9 +133,13 @@ impl PreparedSolver {
         self.system.bytes() + self.cost.bytes
     }
 
+    fn budget(&self, task: &Task) -> Budget {
+        Budget::new(task, self.bytes() + self.cost.kept_bytes, self.precision)
+    }
+
     /// Settles the restart length, and narrows the batch if the work space would not fit otherwise.
     pub fn fit_memory(&mut self, task: &Task) -> Result<()> {
-        let budget = Budget::new(task, self.bytes(), self.precision);
+        let budget = self.budget(task);
         let may_narrow = !self.global || task.nrhs > MAX_WIDTH;
         let (batch, most_steps) = budget.fit(self.method, self.batch, task.options.recipe.restart, may_narrow)?;
         self.batch = batch;
@@ -115,12 +147,15 @@ impl PreparedSolver {
             let chosen =
                 auto::krylov::restart(self.recipe.precond.family, self.precision, budget.footprint(self.method, batch));
             self.restart = most_steps.min(*self.recipe.restart.get_or_insert(chosen.min(most_steps)));
-            self.deflates = matches!(self.method, Method::Gmres | Method::Fgmres)
-                && !self.left
-                && task.may_learn()
-                && self.factorisation().is_none()
-                && budget.room_per_row(self.method, batch, self.restart) >= SlowModes::BYTES_PER_ROW;
         }
+        self.room_per_row =
+            budget.room_per_row(self.method, batch, self.restart.max(auto::krylov::LONGEST_SINGLE_RESTART));
+        self.deflates = matches!(self.method, Method::Gmres | Method::Fgmres)
+            && !self.left
+            && task.may_learn()
+            && self.factorisation().is_none()
+            && self.room_per_row >= SlowModes::BYTES_PER_ROW;
+        self.room_per_row = self.room_per_row.saturating_sub(SlowModes::BYTES_PER_ROW);
         Ok(())
     }
 
@@ -130,7 +165,7 @@ impl PreparedSolver {
         let Some(longer) = auto::krylov::longer_restart(self.restart, left).filter(|_| is_our_cycle) else {
             return Ok(false);
         };
-        let budget = Budget::new(task, self.bytes(), self.precision);
+        let budget = self.budget(task);
         let longer = longer.min(budget.fit(self.method, self.batch, None, false)?.1);
         self.recipe.restart = Some(longer);
         Ok(longer > std::mem::replace(&mut self.restart, longer))
@@ -184,24 +219,32 @@ impl PreparedSolver {
     }
 }
 
-fn build_preconditioner(task: &Task, recipe: &Recipe, method: Method) -> Result<(BlockSystem, Built<PrecondRecipe>)> {
-    let traits = &task.matrix.traits;
-    if let Some(operator) = task.own_precond.clone() {
-        let system = task.matrix.system(OrderingRules { fields: 1, ..OrderingRules::default() })?;
-        check_matrix(method, recipe.precond.family, &system, traits)?;
-        let built = Built { operator, cost: BuildCost::default(), recipe: PrecondRecipe::default(), notes: Vec::new() };
-        return Ok((system, built));
+fn new_system(task: &Task, recipe: &Recipe, method: Method) -> Result<BlockSystem> {
+    if task.own_precond.is_some() {
+        return task.matrix.system(OrderingRules { fields: 1, ..OrderingRules::default() });
     }
     check_recipe(recipe, task.options.settings.side)?;
     let family = recipe.precond.family.expect("the caller or auto names a preconditioner");
-    let symmetric = method.needs() != Needs::Nothing;
-    let system = task.matrix.system(task.rules(family, recipe, symmetric))?;
-    check_matrix(method, Some(family), &system, traits)?;
+    task.matrix.system(task.rules(family, recipe, method.needs() != Needs::Nothing))
+}
+
+fn build_preconditioner(
+    task: &Task,
+    system: &BlockSystem,
+    recipe: &Recipe,
+    method: Method,
+    coarsenings: &Coarsenings,
+) -> Result<Built<PrecondRecipe>> {
+    check_matrix(method, recipe.precond.family, system, &task.matrix.traits)?;
+    if let Some(operator) = task.own_precond.clone() {
+        return Ok(Built { operator, cost: BuildCost::default(), recipe: PrecondRecipe::default(), notes: Vec::new() });
+    }
+    let family = recipe.precond.family.expect("the caller or auto names a preconditioner");
     let is_our_test = task.may_transform() && task.options.settings.stop == Stop::Column;
-    let built =
-        task.build(&system, family, recipe, Outer { symmetric, refines: is_our_test && method == Method::Fgmres })?;
+    let outer = Outer { symmetric: method.needs() != Needs::Nothing, refines: is_our_test && method == Method::Fgmres };
+    let built = task.build(system, family, recipe, outer, coarsenings)?;
     check_preconditioner(method, &built.cost)?;
-    Ok((system, built))
+    Ok(built)
 }
 
 fn known_null_vectors(task: &Task, system: &BlockSystem) -> Result<NullSpace> {

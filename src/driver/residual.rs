@@ -160,6 +160,14 @@ impl ResidualCheck {
         })
     }
 
+    /// `K x`.
+    pub fn image(&self, x: &Panel) -> Result<Panel<'static>> {
+        let mut image = x.zeros_like();
+        self.measure(x, &mut image, &Scalars::ZERO, &Scalars::ZERO, &Scalars::ZERO)?;
+        image.scale(-1.0);
+        Ok(image)
+    }
+
     /// No unknown can change the residual of an empty row. Returns this rank's sums of the squares that were there.
     fn clear_empty_rows(&self, r: &mut Panel, units: &Scalars) -> Scalars {
         let (width, mut squares) = (r.width(), Scalars::ZERO);

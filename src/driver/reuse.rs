@@ -7,6 +7,28 @@ use crate::options::Refresh;
 /// A step on `w` columns takes about ¾ + w/4 times as long as a step on one, as they share the pass over the matrix.
 const SHARED_STEP_COST: f64 = 0.75;
 
+/// A shorter part of the way says too little about the whole.
+const TELLING_SHARE: f64 = 0.3;
+
+/// The steps of one preconditioner on one batch.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub steps: usize,
+    /// How much of the way from zero to the tolerance was left to it, in digits.
+    pub share: f64,
+}
+
+impl Effort {
+    /// The steps that the whole way would have taken, or fewer if this part is too short to tell.
+    pub fn steps_from_zero(self) -> usize {
+        (self.steps as f64 / self.share.max(TELLING_SHARE)).round() as usize
+    }
+
+    pub fn is_telling(self) -> bool {
+        self.share >= TELLING_SHARE
+    }
+}
+
 /// How a preconditioner fares on values other than its own.
 pub struct ReusePolicy {
     refresh: Refresh,
@@ -14,7 +36,7 @@ pub struct ReusePolicy {
     build_steps: f64,
     /// It was built for earlier values.
     pub is_stale: bool,
-    /// The steps of a batch when it was new.
+    /// The steps of a batch from zero when it was new.
     fresh_steps: Option<usize>,
     /// Steps beyond those, in the last batch and in all since.
     last_excess: usize,
@@ -54,12 +76,13 @@ impl ReusePolicy {
     }
 
     /// Notes the steps that a batch took with it.
-    pub fn note_steps(&mut self, steps: usize) {
+    pub fn note_steps(&mut self, effort: Effort) {
         if self.is_stale {
-            self.last_excess = steps.saturating_sub(self.fresh_steps.unwrap_or(0));
+            let expected = self.fresh_steps.unwrap_or(0) as f64 * effort.share.max(TELLING_SHARE);
+            self.last_excess = effort.steps.saturating_sub(expected.round() as usize);
             self.excess += self.last_excess;
         } else {
-            self.fresh_steps = self.fresh_steps.max(Some(steps));
+            self.fresh_steps = self.fresh_steps.max(Some(effort.steps_from_zero()));
         }
     }
 }

@@ -2,13 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::auto::{self, Auto, Candidate, Situation};
+use crate::amg::Coarsenings;
+use crate::auto::{self, Auto, Candidate, Price, Situation};
 use crate::detect::{RowInfo, Traits};
 use crate::direct::{self, SymbolicCache};
 use crate::error::Result;
 use crate::input::Snapshot;
 use crate::kernel::Operator;
-use crate::options::{Family, Options, PrecondRecipe, Recipe, Recurrence, Scale, Stop};
+use crate::options::{Family, Options, PrecondRecipe, Recipe, Recurrence, Reuse, Scale, Stop};
 use crate::precond::{self, BuildContext, Built};
 use crate::runtime::{limits, memory, parallel, world};
 use crate::system::{BlockSystem, FieldOrdering, OrderingRules};
@@ -95,6 +96,11 @@ impl Task {
             && !is_from_paper
     }
 
+    /// Whether it may also profit from earlier solves.
+    pub fn may_remember(&self) -> bool {
+        self.may_learn() && self.options.settings.reuse == Reuse::Auto
+    }
+
     /// What `auto` proposes.
     pub fn candidates(&self) -> Vec<Candidate> {
         auto::candidates(&Situation {
@@ -116,6 +122,11 @@ impl Task {
     /// The steps that take as long as a factorisation with its solves. `bytes` are those that a step reads, if known.
     pub fn factorisation_in_steps(&self, bytes: Option<usize>) -> f64 {
         auto::factorisation_in_steps(&self.matrix.traits, &self.factor_cost(), self.nrhs, bytes)
+    }
+
+    /// What factoring the matrix would cost in the steps of an iteration that reads so many bytes, if memory allows it.
+    pub fn factorisation_price(&self, columns: usize, bytes: usize) -> Option<Price> {
+        auto::factorisation_price(&self.matrix.traits, &self.factor_cost(), columns, bytes, self.max_bytes)
     }
 
     /// What `family` may ask of the system. With `symmetric`, the method needs a symmetric one.
@@ -144,11 +155,13 @@ impl Task {
         family: Family,
         recipe: &Recipe,
         outer: Outer,
+        coarsenings: &Coarsenings,
     ) -> Result<Built<PrecondRecipe>> {
         let fits_single = world::all(parallel::all(system.rows(), |i| SINGLE_WEIGHTS.contains(&system.weight(i))));
         let context = BuildContext {
             choices: &Auto,
             cache: &self.cache,
+            coarsenings,
             max_bytes: self.max_bytes.saturating_sub(system.bytes()),
             precision: recipe.precision,
             exceeds_single: !fits_single,

@@ -95,6 +95,8 @@ macro_rules! subroutines {
             finish(info, || Ok(saddle_matrix_set_values(get(k)?, a))));
         subroutine!($prefix, matrix_set_fields(k: *const MatrixHandle, fields: In, info: Out)
             finish(info, || Ok($set_fields(get(k)?, fields))));
+        subroutine!($prefix, matrix_set_coordinates(k: *const MatrixHandle, dimensions: In, xyz: *const f64, ldxyz: In, info: Out)
+            finish(info, || Ok(saddle_matrix_set_coordinates(get(k)?, size(dimensions)?, xyz, size(ldxyz)?))));
         subroutine!($prefix, matrix_attach(k: *const MatrixHandle, role: *const u8, other: *const MatrixHandle, info: Out, len: usize)
             finish(info, || Ok(saddle_matrix_attach(get(k)?, string(role, len)?.as_ptr(), get(other)?))));
         subroutine!($prefix, matrix_free(k: *mut MatrixHandle) release(k, saddle_matrix_free));

@@ -162,7 +162,7 @@ pub unsafe extern "C" fn saddle_matrix_set_null_vectors(
     ldv: i64,
 ) -> saddle_status {
     // SAFETY: the header's contract.
-    unsafe { set_vectors(Matrix::set_null_vectors, k, count, v, ldv) }
+    unsafe { set_vectors(Matrix::set_null_vectors, k, ("count", count), ("v", v), ldv) }
 }
 
 /// Gives multigrid `count` vectors of low energy in the (1,1) block, such as rigid body modes, each as long as `k`.
@@ -174,21 +174,34 @@ pub unsafe extern "C" fn saddle_matrix_set_near_null_vectors(
     ldv: i64,
 ) -> saddle_status {
     // SAFETY: the header's contract.
-    unsafe { set_vectors(Matrix::set_near_null_vectors, k, count, v, ldv) }
+    unsafe { set_vectors(Matrix::set_near_null_vectors, k, ("count", count), ("v", v), ldv) }
+}
+
+/// Says where the node of each row of `k` lies: `xyz` has 2 or 3 columns, each as long as `k`. Multigrid then keeps the
+/// rotations of a solid. The rows of multipliers may have any finite numbers.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn saddle_matrix_set_coordinates(
+    k: *mut saddle_matrix,
+    dimensions: i64,
+    xyz: *const f64,
+    ldxyz: i64,
+) -> saddle_status {
+    // SAFETY: the header's contract.
+    unsafe { set_vectors(Matrix::set_coordinates, k, ("dimensions", dimensions), ("xyz", xyz), ldxyz) }
 }
 
 unsafe fn set_vectors(
     set: fn(&Matrix, usize, &[f64], usize) -> Result<()>,
     k: *mut saddle_matrix,
-    count: i64,
-    v: *const f64,
+    (count_name, count): (&str, i64),
+    (name, v): (&str, *const f64),
     ldv: i64,
 ) -> saddle_status {
     // SAFETY: passed on.
     guard(|| unsafe {
         let k = matrix("k", k)?;
-        let count = k.ranks().together(|| pointers::count("count", count))?;
-        let (v, ldv) = k.ranks().together(|| columns("v", k.rows(), count, v, ldv))?;
+        let count = k.ranks().together(|| pointers::count(count_name, count))?;
+        let (v, ldv) = k.ranks().together(|| columns(name, k.rows(), count, v, ldv))?;
         set(&k, count, v, ldv)
     })
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Attachment, Snapshot};
+use super::{Attachment, Hints, Snapshot};
 use crate::error::{Result, refuse};
 use crate::named::Named;
 use crate::sparse::market::{write_array, write_columns, write_matrix};
@@ -30,7 +30,8 @@ pub fn dump(dir: &Path, snapshot: &Snapshot, nrhs: usize, b: &[f64], ldb: usize)
             None => forget(&note(role.name()))?,
         }
     }
-    for (name, vectors) in [("null", &snapshot.hints.null_vectors), ("near_null", &snapshot.hints.near_null_vectors)] {
+    let Hints { null_vectors, near_null_vectors, coordinates, .. } = &snapshot.hints;
+    for (name, vectors) in [("null", null_vectors), ("near_null", near_null_vectors), ("coordinates", coordinates)] {
         match vectors.len() {
             0 => forget(&note(name))?,
             count => write_columns(&note(name), (rows, count), vectors.iter().flatten().copied())?,

@@ -40,6 +40,8 @@ pub struct Hints {
     pub null_vectors: Arc<Vec<Vec<f64>>>,
     /// Vectors of low energy in the (1,1) block, such as rigid body modes, each as long as K.
     pub near_null_vectors: Arc<Vec<Vec<f64>>>,
+    /// For each axis, where each row's node lies.
+    pub coordinates: Arc<Vec<Vec<f64>>>,
 }
 
 /// Which state of a matrix handle something was built from.

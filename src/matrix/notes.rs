@@ -1,4 +1,4 @@
-//! What a caller may say about a matrix besides its entries: fields, attached matrices and null vectors.
+//! What a caller may say about a matrix besides its entries: fields, attached matrices, null vectors and coordinates.
 
 use std::sync::Arc;
 
@@ -114,18 +114,40 @@ impl Matrix {
         self.vectors(count, v, ldv).map(|vectors| self.restructure(|hints| hints.near_null_vectors = vectors))
     }
 
+    /// Says where each row's node lies, as 2 or 3 columns `ldxyz` apart. Multigrid then keeps the rotations of a solid
+    /// whose nodes have their displacements in the order of these axes. Other rows may have any finite numbers.
+    pub fn set_coordinates(&self, dimensions: usize, xyz: &[f64], ldxyz: usize) -> Result<()> {
+        let axes = self.ranks().together(|| {
+            world::same("dimensions", dimensions as f64)?;
+            if !(2..=3).contains(&dimensions) {
+                refuse!(BadArgument, "dimensions = {dimensions}, expected 2 or 3");
+            }
+            self.finite_columns("xyz", dimensions, xyz, ldxyz)
+        })?;
+        self.restructure(|hints| hints.coordinates = Arc::new(axes));
+        Ok(())
+    }
+
+    /// Collective.
+    fn finite_columns(&self, name: &str, count: usize, values: &[f64], ld: usize) -> Result<Vec<Vec<f64>>> {
+        let (mut copies, numbering) = (Vec::new(), self.numbering());
+        let mut columns = world::agree(columns::split(name, self.rows(), count, values, ld))?;
+        for number in (numbering.base..).take(if world::any(self.rows() > 0) { count } else { 0 }) {
+            let column = columns.next().unwrap_or_default();
+            world::agree(numbering.finite(&format!("in column {number}, {name}"), column))?;
+            memory::push(&mut copies, memory::copied(column));
+        }
+        Ok(copies)
+    }
+
     fn vectors(&self, count: usize, v: &[f64], ldv: usize) -> Result<Arc<Vec<Vec<f64>>>> {
         self.ranks().together(|| {
-            let (mut vectors, numbering) = (Vec::new(), self.numbering());
             world::same("count", count as f64)?;
-            let mut columns = world::agree(columns::split("v", self.rows(), count, v, ldv))?;
-            for number in (numbering.base..).take(if world::any(self.rows() > 0) { count } else { 0 }) {
-                let vector = columns.next().unwrap_or_default();
-                world::agree(numbering.finite(&format!("in column {number}, v"), vector))?;
+            let vectors = self.finite_columns("v", count, v, ldv)?;
+            for (number, vector) in (self.numbering().base..).zip(&vectors) {
                 if world::all(vector.iter().all(|&value| value == 0.0)) {
                     refuse!(BadArgument, "column {number} of v is zero, expected a vector with a direction");
                 }
-                memory::push(&mut vectors, memory::copied(vector));
             }
             Ok(Arc::new(vectors))
         })

@@ -13,7 +13,7 @@ pub use self::recipe::{
     BasicSolver, BlockRecipe, BlockSolver, ConstraintG, Family, NestedRecipe, Parameter, PrecondRecipe, Recipe, Schur,
     Shape, Tuning,
 };
-pub use self::settings::{Guess, Recurrence, Refresh, Scale, Settings, Side, Stop};
+pub use self::settings::{Guess, Recurrence, Refresh, Reuse, Scale, Settings, Side, Stop};
 pub use self::table::options_reference;
 use self::text::WordReader;
 use crate::error::Result;

@@ -15,6 +15,7 @@ pub struct Settings {
     pub scale: Scale,
     pub guess: Guess,
     pub refresh: Refresh,
+    pub reuse: Reuse,
     pub threads: Option<usize>,
     pub max_memory: Option<usize>,
     pub verbose: usize,
@@ -64,6 +65,14 @@ named_enum! {
         Auto = "auto",
         Always = "always",
         Never = "never",
+    }
+}
+
+named_enum! {
+    /// Whether a solve learns from earlier ones.
+    pub enum Reuse {
+        Auto = "auto",
+        None = "none",
     }
 }
 

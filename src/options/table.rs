@@ -1,7 +1,7 @@
 //! Every option. This table drives parsing, the defaults and the reference page.
 
 use super::recipe::{BasicSolver, ConstraintG, Family, Schur, Shape};
-use super::settings::{Guess, Recurrence, Refresh, Scale, Side, Stop};
+use super::settings::{Guess, Recurrence, Refresh, Reuse, Scale, Side, Stop};
 use crate::amg::SmootherKind;
 use crate::direct::{Ordering, Pivoting};
 use crate::kernel::Precision;
@@ -82,6 +82,9 @@ pub static KEYS: &[Key] = &[
     key(Top, "guess", Word(&[Guess::NAMES]), "zero", "`given` starts from what `x` holds."),
     key(Top, "refresh", Word(&[Refresh::NAMES]), "auto",
         "When new values lead to a new preconditioner; `auto` waits until that pays."),
+    key(Top, "reuse", Word(&[Reuse::NAMES]), "auto",
+        "`auto` starts from earlier solutions, keeps slow modes and the coarsening, and factors once that pays. With \
+         `none` each solve is independent of the last, and new values get a new set-up unless `refresh=never`."),
     key(Top, "precision", Word(&[AUTO, Precision::NAMES]), "auto",
         "Of multigrid, the GMRES basis beside it, and large factors. Residuals and solutions are always in double precision."),
     key(Top, "components", Count(1, 16), "auto", "Unknowns per node in the first field."),

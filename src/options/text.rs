@@ -84,6 +84,7 @@ impl WordReader<'_> {
             scale: self.get_or_default("scale"),
             guess: self.get_or_default("guess"),
             refresh: self.get_or_default("refresh"),
+            reuse: self.get_or_default("reuse"),
             threads: self.get("", "threads"),
             max_memory: self.0.get("max_memory").and_then(|word| parse::bytes(word)),
             verbose: self.get_or_default("verbose"),

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 use std::sync::Arc;
 
-use crate::amg::{self, AmgParams};
+use crate::amg::{self, AmgParams, Coarsenings};
 use crate::detect::BlockTraits;
 use crate::direct::{self, SymbolicCache};
 use crate::error::Error;
@@ -16,6 +16,7 @@ pub struct BuildContext<'a> {
     /// Makes the choices that the recipe leaves open.
     pub choices: &'a dyn Choices,
     pub cache: &'a SymbolicCache,
+    pub coarsenings: &'a Coarsenings,
     pub max_bytes: usize,
     /// `None` leaves it to each part.
     pub precision: Option<Precision>,
@@ -90,7 +91,10 @@ pub struct Built<R> {
 /// What a preconditioner, or a part of one, costs and demands.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct BuildCost {
+    /// What a step reads.
     pub bytes: usize,
+    /// What is only kept for new values.
+    pub kept_bytes: usize,
     /// About as many steps for one column as building took time.
     pub steps: f64,
     /// Some part works in single precision.
@@ -105,12 +109,13 @@ impl BuildCost {
     /// Of a part that works in this precision.
     pub fn new(bytes: usize, steps: f64, precision: Precision) -> Self {
         let has_single = precision == Precision::Single;
-        Self { bytes, steps, has_single, needs_double: !has_single, unsymmetric: false }
+        Self { bytes, kept_bytes: 0, steps, has_single, needs_double: !has_single, unsymmetric: false }
     }
 
     /// Counts another part in.
     pub fn add(&mut self, part: Self) {
         self.bytes += part.bytes;
+        self.kept_bytes += part.kept_bytes;
         self.steps = self.steps.max(part.steps);
         self.has_single |= part.has_single;
         self.needs_double |= part.needs_double;

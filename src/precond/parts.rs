@@ -32,7 +32,10 @@ impl<'a> Parts<'a> {
 
     /// The context for the next part, with the memory that is left.
     pub fn context(&self) -> BuildContext<'a> {
-        BuildContext { max_bytes: self.context.max_bytes.saturating_sub(self.cost.bytes), ..self.context }
+        BuildContext {
+            max_bytes: self.context.max_bytes.saturating_sub(self.cost.bytes + self.cost.kept_bytes),
+            ..self.context
+        }
     }
 
     fn build(

@@ -3,6 +3,7 @@
 //! A set-up makes and frees hundreds of arrays. From `malloc` each would cost a fault for every 4 KiB, which is thirty times
 //! what clearing them costs. Here they share huge pages, and freed ones are used again. An idle page goes back to the
 //! system as soon as another is taken from it, so the peak is hardly higher, and nearly all go back when a call ends.
+#![cfg_attr(not(feature = "allocator"), allow(dead_code))]
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::{Mutex, MutexGuard};
@@ -139,7 +140,6 @@ pub fn trim() {
 }
 
 /// See the module's comment.
-#[cfg_attr(not(feature = "allocator"), allow(dead_code))]
 struct Allocator;
 
 #[cfg(feature = "allocator")]

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
 use super::handle::{self, Arrays};
 use crate::Matrix;
+use crate::amg::Coarsenings;
 use crate::driver::{Detected, Fallbacks, Outer, Task};
 use crate::error::{Result, Status, refuse};
 use crate::input::{CallbackOperator, Version};
@@ -75,7 +76,7 @@ fn build_recipe(task: &Task, recipe: &Recipe) -> Result<Arc<dyn Operator>> {
     let rules = task.rules(family, recipe, false);
     // The caller's iteration sees every row, so none can be taken out.
     let system = task.matrix.system(OrderingRules { drop_identities: false, drop_penalties: false, ..rules })?;
-    let built = task.build(&system, family, recipe, Outer::default())?;
+    let built = task.build(&system, family, recipe, Outer::default(), &Coarsenings::default())?;
     Ok(Arc::new(Translated(system, built.operator)))
 }
 

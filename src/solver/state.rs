@@ -12,7 +12,7 @@ use crate::driver::{Column, Driver, batch};
 use crate::error::{Error, Result, Status, refuse};
 use crate::input::dump;
 use crate::kernel::simd;
-use crate::options::Options;
+use crate::options::{Options, Refresh, Reuse, Settings};
 use crate::runtime::{context, guest, memory, parallel, world};
 
 /// The caller's function that is called after each step.
@@ -107,9 +107,11 @@ impl SolverState {
         }
         let restructured = world::any(seen(side).is_none_or(|seen| seen.structure != version.structure));
         let changed = world::any(seen(side) != Some(version));
+        let Settings { reuse, refresh, .. } = self.options.settings;
+        let starts_afresh = restructured || changed && reuse == Reuse::None && refresh != Refresh::Never;
         let own_precond = self.precond.as_ref().map(Precond::current).transpose()?;
         // A driver that fails on the way is dropped, so the next call starts afresh.
-        let (mut driver, new_values) = match self.drivers[side].take().filter(|_| !restructured) {
+        let (mut driver, new_values) = match self.drivers[side].take().filter(|_| !starts_afresh) {
             Some(driver) => (driver, changed.then_some(snapshot)),
             None => (Driver::new(snapshot, &self.options)?, None),
         };

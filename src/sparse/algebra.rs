@@ -218,18 +218,24 @@ impl Csr {
 
     /// Whether the same rows and the same columns hold nothing but zeros in both. Collective.
     pub fn has_empty_lines_of(&self, other: &Self) -> bool {
-        let filled_lines = |matrix: &Self| {
-            let mut filled = memory::filled(matrix.rows() + matrix.all_cols(), false);
-            let (rows, columns) = filled.split_at_mut(matrix.rows());
-            for (i, row) in rows.iter_mut().enumerate() {
-                for (j, _) in matrix.row(i).filter(|entry| entry.1 != 0.0) {
-                    (*row, columns[j]) = (true, true);
-                }
-            }
-            filled
+        world::all(self.filled_lines() == other.filled_lines())
+    }
+
+    /// For each row, and then for each column, whether it has an entry that is not zero.
+    fn filled_lines(&self) -> [Vec<bool>; 2] {
+        let rows = parallel::tabulate(self.rows(), |i| self.values(i).iter().any(|&value| value != 0.0));
+        // Most columns show an entry on the diagonal, or opposite one of their row's.
+        let shows_entry = |j: usize| {
+            j < self.rows()
+                && (self.get(j, j) != 0.0 || self.row(j).any(|(i, _)| i < self.rows() && self.get(i, j) != 0.0))
         };
-        let lines = parallel::map(2, |k| filled_lines([self, other][k]));
-        world::all(lines[0] == lines[1])
+        let mut columns = parallel::tabulate(self.all_cols(), shows_entry);
+        if columns.contains(&false) {
+            for (&j, &value) in self.idx.iter().zip(&self.val) {
+                columns[j as usize] |= value != 0.0;
+            }
+        }
+        [rows, columns]
     }
 
     /// How far xᵀA y is from yᵀA x for two random vectors, beside the size of the terms. `scale` has each unknown's size.

@@ -20,7 +20,9 @@ pub struct Block {
     pub labels: Option<Arc<Vec<u8>>>,
     /// The rows that make a node, if they are stored together; else 1.
     pub node_size: usize,
-    /// Vectors of low energy, given by the caller.
+    /// Otherwise the first row of each row's node, if that is known.
+    pub nodes: Option<Arc<Vec<u32>>>,
+    /// Vectors of low energy, given by the caller or made from coordinates.
     pub near_null: Arc<Vec<Vec<f64>>>,
     /// The matrix is itself only a stand-in, so a close approximation of its inverse would be wasted.
     pub is_stand_in: bool,

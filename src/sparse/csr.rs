@@ -161,7 +161,7 @@ impl Csr {
     /// Calls `rewrite(i, columns, values)` on every row, in parallel.
     pub fn rewrite_rows(&mut self, rewrite: impl Fn(usize, &mut [u32], &mut [f64]) + Sync) {
         let ptr = &self.ptr;
-        for_runs(ptr, &mut self.idx, &mut self.val, |rows, idx, val| {
+        for_runs(ptr, 1, &mut self.idx, &mut self.val, |rows, idx, val| {
             let first = ptr[rows.start];
             for i in rows {
                 let span = ptr[i] - first..ptr[i + 1] - first;
@@ -256,15 +256,16 @@ pub(super) fn running_sums(mut lengths: Vec<usize>) -> Vec<usize> {
     lengths
 }
 
-/// Calls `work(rows, columns, values)` on runs of rows, in parallel.
+/// Calls `work(rows, columns, values)` on runs of at least `least` rows, in parallel.
 pub(super) fn for_runs<T: Send>(
     ptr: &[usize],
+    least: usize,
     mut idx: &mut [u32],
     mut val: &mut [T],
     work: impl Fn(Range<usize>, &mut [u32], &mut [T]) + Sync,
 ) {
     let rows = ptr.len() - 1;
-    let size = rows.div_ceil((idx.len() + 4 * rows) / (1 << 15) + 1).max(1);
+    let size = rows.div_ceil((idx.len() + 4 * rows) / (1 << 15) + 1).max(least).max(1);
     let runs = (0..rows).step_by(size).map(|first| {
         let len = ptr[rows.min(first + size)] - ptr[first];
         (first, idx.split_off_mut(..len).unwrap_or_default(), val.split_off_mut(..len).unwrap_or_default())

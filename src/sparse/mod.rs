@@ -14,6 +14,7 @@ pub mod matching;
 pub mod nesting;
 mod operator;
 mod packed;
+mod pattern;
 #[cfg(test)]
 pub mod samples;
 mod sift;
@@ -24,3 +25,4 @@ pub use csr::{Csr, NONE};
 pub use halo::Halo;
 pub use operator::SparseOperator;
 pub use packed::{Packed, rounded};
+pub use pattern::ProductPattern;

@@ -20,7 +20,7 @@ const SMALL_SUM: f64 = 0.05;
 /// Which unknowns the linear elements do without, and how those take their values.
 pub struct Nesting {
     pub is_fine: Vec<bool>,
-    /// Most fine unknowns meet no other.
+    /// The fine unknowns are bubbles: each lies within all that it meets.
     pub has_bubbles: bool,
     /// The interpolation from the coarse unknowns.
     pub prolong: Csr,
@@ -73,7 +73,10 @@ impl Nesting {
         let containers = containers(&a);
         let counts = parallel::tabulate(a.rows(), |i| containers[i][2].min(3) as u8);
         let counts = a.with_ghosts(&counts);
-        let is_hierarchical = is_hierarchical(&a, &counts);
+        let is_bubble = |i: usize| containers[i][3] as usize + 1 == a.columns(i).len();
+        let has_bubbles = 2 * world::count(sample(a.rows()).filter(|&i| is_bubble(i)).count())
+            > world::count(sample(a.rows()).count());
+        let is_hierarchical = is_hierarchical(&a, &counts) || has_bubbles;
         // An end that was prescribed is `NONE`, and so are both for a coarse unknown.
         let ends = parallel::tabulate(a.rows(), |i| {
             let [first, second, count, longer] = containers[i];
@@ -81,6 +84,7 @@ impl Nesting {
             let meets_wall = || a.values(i).iter().sum::<f64>().abs() > ZERO_SUM * a.get(i, i).abs();
             match count {
                 _ if is_kept(i) => [NONE; 2],
+                _ if has_bubbles => [if is_bubble(i) { i as u32 } else { NONE }, NONE],
                 _ if is_hierarchical && longer > 0 && !completes_constant(&a, &counts, i) => [first, NONE],
                 2 if is_end(first) && is_end(second) => [first, second],
                 1 if is_end(first) && meets_wall() => [first, NONE],
@@ -97,13 +101,7 @@ impl Nesting {
             memory::collect((0..a.rows() as u32).filter(|&i| ends[i as usize][0] == NONE)),
         );
         let prolong = Csr::from_rows(a.rows(), a.cols, row).with_halo_of(&a).select(&all, &coarse);
-        let is_fine = parallel::tabulate(a.rows(), |i| u8::from(ends[i][0] != NONE));
-        let is_fine = a.with_ghosts(&is_fine);
-        let fine_rows = sample(a.rows()).filter(|&i| is_fine[i] == 1);
-        let is_apart = |&i: &usize| a.row(i).all(|(j, _)| j == i || is_fine[j] == 0);
-        let has_bubbles =
-            2 * world::count(fine_rows.clone().filter(is_apart).count()) > world::count(fine_rows.count());
-        Self { is_fine: parallel::tabulate(a.rows(), |i| is_fine[i] == 1), has_bubbles, prolong }
+        Self { is_fine: parallel::tabulate(a.rows(), |i| ends[i][0] != NONE), has_bubbles, prolong }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Csr;
+use super::csr::for_runs;
 use crate::kernel::{Checked, Compressed, Precision, Real, Rows};
 use crate::runtime::{memory, parallel};
 
@@ -54,6 +55,32 @@ impl<T: Real> Packed<T> {
         let (ptr, idx, val) =
             matrix.sift(rows, source, |_, j, _| (j.wrapping_sub(matrix.cols) as u32, j >= matrix.cols));
         Self(Checked::new(PackedArrays(ptr, idx, val)))
+    }
+
+    /// The same pattern, with the values of a matrix that has all of it.
+    pub fn with_values_of(&self, matrix: &Csr) -> Self {
+        let PackedArrays(ptr, idx, _) = self.0.matrix();
+        let (ptr, mut idx, mut val) = (memory::copied(ptr), memory::copied(idx), memory::zeros::<T>(idx.len()));
+        for_runs(&ptr, 1, &mut idx, &mut val, |rows, idx, val| {
+            let first = ptr[rows.start];
+            for i in rows {
+                let (mut next, end) = (ptr[i] - first, ptr[i + 1] - first);
+                for (j, value) in matrix.row(i) {
+                    if next == end {
+                        break;
+                    }
+                    // A value that is not wanted is overwritten by the next.
+                    val[next] = T::from_f64(value);
+                    next += usize::from(idx[next] as usize == j);
+                }
+            }
+        });
+        Self(Checked::new(PackedArrays(ptr, idx, val)))
+    }
+
+    pub fn row_sum(&self, i: usize) -> f64 {
+        let PackedArrays(ptr, _, val) = self.0.matrix();
+        val[ptr[i]..ptr[i + 1]].iter().map(|value| value.to_f64()).sum()
     }
 
     /// Of a square matrix.

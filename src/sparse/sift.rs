@@ -20,7 +20,7 @@ impl Csr {
         let count = |k: usize| self.row(source(k)).map(|(j, value)| usize::from(entry(k, j, value).1)).sum();
         let ptr = running_sums(parallel::tabulate(rows + 1, |k| if k == 0 { 0 } else { count(k - 1) }));
         let (mut idx, mut val) = (memory::zeros::<u32>(ptr[rows]), memory::zeros::<T>(ptr[rows]));
-        super::csr::for_runs(&ptr, &mut idx, &mut val, |run, idx, val| {
+        super::csr::for_runs(&ptr, 1, &mut idx, &mut val, |run, idx, val| {
             let mut next = 0;
             for k in run.filter(|&k| ptr[k] < ptr[k + 1]) {
                 for (j, value) in self.row(source(k)) {

@@ -6,7 +6,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::FieldOrdering;
+use super::{FieldOrdering, rigid_motions};
 use crate::detect::{Components, RowInfo};
 use crate::error::{Result, refuse};
 use crate::input::{Attachment, CallbackMatrix, CallbackOperator, Snapshot};
@@ -272,6 +272,7 @@ fn describe_unknowns(a: &mut Block, snapshot: &Snapshot, ordering: &FieldOrderin
             .map(|v| parallel::tabulate(rows.len(), |i| v[rows[i] as usize]))
             .collect(),
     );
+    rigid_motions::add_to(a, &snapshot.hints.coordinates, rows, ordering.components.count);
     if let Some(order) = snapshot.callback.as_ref().map(|callback| callback.order)
         && !rows.iter().take(order).copied().eq(0..order as u32)
     {

@@ -4,6 +4,7 @@ mod block_system;
 mod null;
 mod ordering;
 mod pressure;
+mod rigid_motions;
 mod transfer;
 
 pub use block_system::BlockSystem;

@@ -3,6 +3,7 @@
 mod choices;
 #[path = "../../tests/common/mod.rs"]
 mod common;
+mod kinds;
 mod on_ranks;
 mod two_level;
 

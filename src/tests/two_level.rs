@@ -1,6 +1,7 @@
 //! Two levels on quadratic elements: few steps at every size, whatever troubles multigrid.
 
 use super::common::algebra::{Sparse, block_diagonal, from_entries, part, transpose};
+use super::common::linear::mini;
 use super::common::tetrahedra::Solid;
 use super::common::{Problem, Rng, distance, matrix};
 use super::on_ranks::problems::{share, spread};
@@ -12,7 +13,7 @@ use crate::{Precond, Report, Solver, Status};
 const TWO_LEVELS: &str = "precond=two_level threads=1";
 
 /// The solution and the report for a random load.
-fn solve(k: &Sparse, options: &str) -> (Vec<f64>, Report) {
+pub fn solve(k: &Sparse, options: &str) -> (Vec<f64>, Report) {
     let (mut solver, mut x) = (Solver::new(&matrix(k), options).unwrap(), Rng(1).numbers(k.rows()));
     assert_eq!(solver.solve_in_place(1, &mut x, k.rows()).unwrap(), Status::Ok, "{}", solver.report());
     (x, solver.report().clone())
@@ -83,17 +84,26 @@ fn a_preconditioner_handle_moves_on_where_no_edges_are_found() {
 #[test]
 fn ranks_give_the_same_answer_in_about_as_many_steps() {
     for k in [Solid::new([8, 3, 3]).blocks().0, flow(Solid::new([8, 3, 3]))] {
-        let (exact, serial) = solve(&k, TWO_LEVELS);
-        let k = Csr::from_rows(k.rows(), k.cols(), |i| {
-            k.outer_view(i).unwrap().iter().map(|(j, &value)| (j, value)).collect::<Vec<_>>().into_iter()
-        });
-        let parts = on_ranks(3, |ranks| {
-            let mut x = Rng(1).numbers(k.rows())[share(k.rows(), &ranks)].to_vec();
-            let mut solver = Solver::new(&spread(&k, &ranks), TWO_LEVELS).unwrap();
-            assert_eq!(solver.solve_in_place(1, &mut x, solver.rows()).unwrap(), Status::Ok, "{}", solver.report());
-            assert!(solver.report().iterations() <= 2 * serial.iterations(), "{serial}\n{}", solver.report());
-            x
-        });
-        assert!(distance(&parts.concat(), &exact) < 1e-5);
+        expect_the_same_on_ranks(&k, TWO_LEVELS);
     }
+}
+
+#[test]
+fn bubbles_are_condensed() {
+    assert!([4, 7].into_iter().all(|cells| steps(&mini([cells; 3]), "") <= 4));
+}
+
+pub fn expect_the_same_on_ranks(k: &Sparse, options: &str) {
+    let (exact, serial) = solve(k, options);
+    let k = Csr::from_rows(k.rows(), k.cols(), |i| {
+        k.outer_view(i).unwrap().iter().map(|(j, &value)| (j, value)).collect::<Vec<_>>().into_iter()
+    });
+    let parts = on_ranks(3, |ranks| {
+        let mut x = Rng(1).numbers(k.rows())[share(k.rows(), &ranks)].to_vec();
+        let mut solver = Solver::new(&spread(&k, &ranks), options).unwrap();
+        assert_eq!(solver.solve_in_place(1, &mut x, solver.rows()).unwrap(), Status::Ok, "{}", solver.report());
+        assert!(solver.report().iterations() <= 2 * serial.iterations(), "{serial}\n{}", solver.report());
+        x
+    });
+    assert!(distance(&parts.concat(), &exact) < 1e-5);
 }

@@ -3,6 +3,7 @@
 
 pub mod algebra;
 pub mod cavity;
+pub mod linear;
 pub mod papers;
 pub mod reference;
 pub mod staggered;

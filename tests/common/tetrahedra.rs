@@ -21,15 +21,40 @@ pub struct Solid {
     pub contrast: f64,
 }
 
+pub fn cross(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
+    [0, 1, 2].map(|d| a[(d + 1) % 3] * b[(d + 2) % 3] - a[(d + 2) % 3] * b[(d + 1) % 3])
+}
+
 /// The gradients of the barycentric coordinates, and the volume.
 fn geometry(corners: [[f64; 3]; 4]) -> ([[f64; 3]; 4], f64) {
     let edges = [1, 2, 3].map(|k| [0, 1, 2].map(|d| corners[k][d] - corners[0][d]));
-    let cross =
-        |a: [f64; 3], b: [f64; 3]| [0, 1, 2].map(|d| a[(d + 1) % 3] * b[(d + 2) % 3] - a[(d + 2) % 3] * b[(d + 1) % 3]);
     let normals = [0, 1, 2].map(|k| cross(edges[(k + 1) % 3], edges[(k + 2) % 3]));
     let determinant: f64 = (0..3).map(|d| edges[0][d] * normals[0][d]).sum();
     let [a, b, c] = normals.map(|normal| normal.map(|entry| entry / determinant));
     ([[0, 1, 2].map(|d| -a[d] - b[d] - c[d]), a, b, c], determinant.abs() / 6.0)
+}
+
+/// The number of the vertex at a point of the grid.
+pub fn vertex([_, ny, nz]: [usize; 3], p: [usize; 3]) -> usize {
+    (p[0] * (ny + 1) + p[1]) * (nz + 1) + p[2]
+}
+
+/// Where that vertex has been shaken to.
+pub fn place(cells: [usize; 3], p: [usize; 3]) -> [f64; 3] {
+    [0, 1, 2].map(|d| p[d] as f64 + 0.15 * Rng((3 * vertex(cells, p) + d) as u64).number())
+}
+
+/// Each tetrahedron's corners on the grid, in ascending order, the gradients of their functions, and its volume.
+pub fn elements(cells: [usize; 3]) -> impl Iterator<Item = ([[usize; 3]; 4], [[f64; 3]; 4], f64)> {
+    let [nx, ny, nz] = cells;
+    (0..nx * ny * nz).flat_map(|cell| PATHS.map(|path| (cell, path))).map(move |(cell, path)| {
+        let mut corners = [[cell / (ny * nz), cell / nz % ny, cell % nz]; 4];
+        for (k, axis) in path.into_iter().enumerate() {
+            corners[k + 1..].iter_mut().for_each(|corner| corner[axis] += 1);
+        }
+        let (slopes, volume) = geometry(corners.map(|p| place(cells, p)));
+        (corners, slopes, volume)
+    })
 }
 
 impl Solid {
@@ -40,16 +65,10 @@ impl Solid {
     /// The stiffness, node by node, and the divergence.
     pub fn blocks(&self) -> (Sparse, Sparse) {
         let [nx, ny, nz] = self.cells;
-        let vertex = |p: [usize; 3]| (p[0] * (ny + 1) + p[1]) * (nz + 1) + p[2];
+        let vertex = |p: [usize; 3]| vertex(self.cells, p);
         let node = |p: [usize; 3]| Some((p[0].checked_sub(1)? * (2 * ny + 1) + p[1]) * (2 * nz + 1) + p[2]);
-        let place = |p: [usize; 3]| [0, 1, 2].map(|d| p[d] as f64 + 0.15 * Rng((3 * vertex(p) + d) as u64).number());
         let (mut a, mut b) = (Vec::new(), Vec::new());
-        for (cell, path) in (0..nx * ny * nz).flat_map(|cell| PATHS.map(|path| (cell, path))) {
-            let mut corners = [[cell / (ny * nz), cell / nz % ny, cell % nz]; 4];
-            for (k, axis) in path.into_iter().enumerate() {
-                corners[k + 1..].iter_mut().for_each(|corner| corner[axis] += 1);
-            }
-            let (slopes, volume) = geometry(corners.map(place));
+        for (corners, slopes, volume) in elements(self.cells) {
             let stiffness = volume / 4.0 * if 2 * corners[0][0] >= nx { self.contrast } else { 1.0 };
             let points = [0, 1, 2, 3].map(|large| [0, 1, 2, 3].map(|k| if k == large { POINTS.0 } else { POINTS.1 }));
             let gradients = |(i, j): (usize, usize)| {

@@ -116,7 +116,7 @@ fn a_solver_survives_a_fork() {
     alone(|| {
         let case = Case::oseen(60, 0.0);
         for path in PATHS {
-            let mut solver = open(&matrix(&case.k), &format!("{path} threads=2")).unwrap();
+            let mut solver = open(&matrix(&case.k), &format!("{path} threads=2 reuse=none")).unwrap();
             let x = solve_with(&mut solver, &case.rhs()).0;
             assert_eq!(forked(|| i32::from(solve_with(&mut solver, &case.rhs()).0 != x)), 0);
             assert_eq!(forked(move || (drop(solver), 0).1), 0);
@@ -213,7 +213,7 @@ fn a_step_allocates_nothing() {
             log.lock().unwrap().push(USAGE.get().calls);
             Ok(())
         })));
-        solve_with(&mut solver, &b);
+        solve_with(&mut solver, &problem.random_rhs(3, 2));
         let calls = calls.lock().unwrap();
         assert_eq!(calls[1], calls[6], "{method}: {calls:?}");
     });

@@ -9,6 +9,7 @@ mod columns;
 mod factors;
 mod guest;
 mod honesty;
+mod loops;
 mod matrices;
 mod properties;
 mod report;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::{Failure, Outcome};
 
 /// The files that describe a system, which every command takes.
-const INPUTS: [&str; 8] = ["rhs", "fields", "schur", "q", "g", "lambda", "null", "near-null"];
+const INPUTS: [&str; 9] = ["rhs", "fields", "schur", "q", "g", "lambda", "null", "near-null", "coordinates"];
 
 /// The command line, split into files, flags and options.
 #[derive(Default)]

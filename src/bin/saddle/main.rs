@@ -27,7 +27,7 @@ SYSTEM is a matrix file, or a folder that a program wrote with the option dump=D
   --rhs FILE      the right-hand sides; without it, K times a fixed vector
   --fields FILE   0, 1 or 2 for each row, in place of detection
   --schur FILE    a matrix to attach; likewise --q, --g and --lambda
-  --null FILE     null vectors; likewise --near-null
+  --null FILE     null vectors; likewise --near-null, and --coordinates with 2 or 3 columns
   --out FILE      solve: write the solution
   --json          solve: print the report as JSON
   --plot FILE     solve: draw the convergence history as SVG; inspect: draw the block structure

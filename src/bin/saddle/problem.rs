@@ -66,8 +66,8 @@ pub fn matrix(arguments: &Arguments) -> Outcome<Matrix> {
             k.attach(role, &Matrix::read(&path)?).map_err(blame(&path))?;
         }
     }
-    for (flag, set) in ["null", "near-null"].into_iter().zip([Matrix::set_null_vectors, Matrix::set_near_null_vectors])
-    {
+    let setters = [Matrix::set_null_vectors, Matrix::set_near_null_vectors, Matrix::set_coordinates];
+    for (flag, set) in ["null", "near-null", "coordinates"].into_iter().zip(setters) {
         if let Some(path) = locate(arguments, flag) {
             let vectors = Columns::read(&path, rows)?;
             set(&k, vectors.count, &vectors.values, rows).map_err(blame(&path))?;

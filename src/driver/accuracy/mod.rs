@@ -43,7 +43,7 @@ pub enum Estimator {
 pub struct Evidence<'a> {
     pub x: &'a Panel<'a>,
     pub sizes: &'a PerGroup,
-    /// The steps with the present preconditioner.
+    /// The steps that the present preconditioner needs from zero.
     pub steps: usize,
     /// The preconditioner was built for these values.
     pub is_fresh: bool,

@@ -31,7 +31,7 @@ impl Batch<'_> {
         progress: Option<&[Progress]>,
     ) -> Result<Panel<'static>> {
         let is_ours = self.settings.stop == Stop::Column;
-        let has_moved = self.steps > 0 || self.settings.guess == Guess::Given;
+        let has_moved = self.steps > 0 || self.guessed || self.settings.guess == Guess::Given;
         let sizes = if is_ours && has_moved { self.driver.check.sizes(&self.iterate.x) } else { Scalars::ZERO };
         self.latest = measure.all.plain;
         let (mut best, mut passes, mut cleared) =
@@ -126,7 +126,8 @@ impl Batch<'_> {
         let sizes = self.driver.groups.norms(&self.iterate.x);
         let mut errors = vec![Scalars::ZERO; sizes.len()];
         if (0..passes.len()).any(|j| passes[j] && norms[j] > 0.0) {
-            let (x, steps, is_fresh) = (&self.iterate.x, self.steps - self.prepared_at, !self.driver.reuse.is_stale);
+            let (x, steps, is_fresh) =
+                (&self.iterate.x, self.driver.usual_steps(self.effort()), !self.driver.reuse.is_stale);
             self.driver.prepare_estimator(&Evidence { x, sizes: &sizes, steps, is_fresh })?;
             errors = self.estimate(r, norms)?;
         }
@@ -139,7 +140,7 @@ impl Batch<'_> {
     fn estimate(&self, r: &Panel, norms: Scalars) -> Result<PerGroup> {
         // The steps for each factor of e are about ½ √κ, and the preconditioner makes up to κ too little of an error.
         let gained = -self.worst_relative().clamp(f64::EPSILON, 0.1).ln();
-        let margin = (2.0 * (self.steps - self.prepared_at) as f64 / gained).max(1.0);
+        let margin = (2.0 * self.driver.usual_steps(self.effort()) as f64 / gained).max(1.0);
         let estimator = self.driver.estimator.as_ref().expect("chosen for the first estimate");
         estimator.errors(self.driver.prepared(), &self.driver.groups, r, norms, margin)
     }

@@ -4,16 +4,19 @@ mod correction;
 mod judgement;
 mod pace;
 mod recovery;
+mod start;
 
 use self::pace::Pace;
 use super::column_state::{ColumnState, Pair};
 use super::columns::{Source, Target};
+use super::history::Solved;
 use super::iterate::Iterate;
 use super::outcome::Column;
-use super::residual::{Measure, Norms};
+use super::residual::Norms;
+use super::reuse::Effort;
 use super::supervisor::Driver;
 use crate::error::{Result, Status};
-use crate::kernel::{Panel, Scalars};
+use crate::kernel::{Scalars, Small};
 use crate::options::{Guess, Scale, Settings, Stop};
 
 /// Sees the number of each step and the worst column's estimated relative residual. Step 0 is the start.
@@ -40,8 +43,12 @@ struct Batch<'a> {
     first_rounding: Scalars,
     /// Of the saved iterates.
     backward_errors: Scalars,
-    /// Whether the iterates still descend from the caller's guess.
+    /// Whether the iterates still descend from the caller's guess or from earlier solutions.
     guessed: bool,
+    /// The coordinates of the best combinations of earlier solutions.
+    known: Small,
+    /// The worst relative residual when the present preconditioner took over.
+    taken_over_at: f64,
 }
 
 /// Appends each column's outcome to `columns`, and says whether a callback asked to stop.
@@ -66,6 +73,8 @@ pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, colu
         pace: Pace::default(),
         first_rounding: Scalars::ZERO,
         backward_errors: Scalars::ONE,
+        known: Small::default(),
+        taken_over_at: 0.0,
     };
     let unfinished = match batch.run(watcher) {
         Ok(()) => Status::IterationLimit,
@@ -91,12 +100,15 @@ pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, colu
         },
     };
     columns.extend(batch.states.iter().enumerate().map(column));
+    batch.remember();
     Ok(unfinished == Status::Stopped)
 }
 
 impl Batch<'_> {
     fn run(&mut self, watcher: Watcher) -> Result<()> {
+        self.driver.begin_batch(self.iterate.count())?;
         let mut r = self.start()?;
+        self.taken_over_at = self.worst_relative();
         self.start_pacing();
         watcher(0, self.worst_relative())?;
         while self.any(ColumnState::is_running) && self.steps < self.settings.max_iter {
@@ -121,8 +133,25 @@ impl Batch<'_> {
                 r = self.recover(trouble)?;
             }
         }
-        self.driver.reuse.note_steps(self.steps - self.prepared_at);
+        self.driver.end_batch(self.effort());
         Ok(())
+    }
+
+    /// Hands the new solutions to the history.
+    fn remember(self) {
+        let Self { driver, iterate, states, known, settings, .. } = self;
+        if driver.is_ready() && driver.has_room_for_history(iterate.x.width()) {
+            let is_new = |state: &ColumnState| state.steps > 0 || settings.guess == Guess::Given;
+            let columns =
+                (0..states.len()).filter(|&j| states[j].status == Some(Status::Ok) && is_new(&states[j])).collect();
+            driver.history.record(Solved { x: iterate.into_free_part(&driver.check), columns, known });
+        }
+    }
+
+    /// What the present preconditioner has done.
+    fn effort(&self) -> Effort {
+        let way = |relative: f64| (relative.min(1.0) / self.settings.rtol.clamp(f64::EPSILON, 0.1)).ln().max(0.0);
+        Effort { steps: self.steps - self.prepared_at, share: way(self.taken_over_at) / way(1.0) }
     }
 
     fn start_pacing(&mut self) {
@@ -160,47 +189,5 @@ impl Batch<'_> {
             Stop::Frobenius => Pair { plain: whole(), weighted: whole() },
             _ => Pair { plain: norms.plain[j], weighted: norms.weighted[j] },
         }
-    }
-
-    /// Sets the starting iterate and the targets, and returns the residual.
-    fn start(&mut self) -> Result<Panel<'static>> {
-        let (check, settings) = (&self.driver.check, &self.settings);
-        let mut r = self.iterate.right_hand_side();
-        let sizes = check.norms(&r, &self.iterate.units);
-        self.iterate.reset(check, &|_| true);
-        let mut measure = Measure::of_right_hand_side(sizes);
-        if check.presets.is_some() {
-            drop(r);
-            (r, measure) = self.iterate.residual(check, &Scalars::ZERO)?;
-        }
-        let reference = Norms { plain: sizes.plain, weighted: measure.all.weighted };
-        self.iterate.least_sizes = reference.weighted / (self.driver.task.matrix.traits.rows() as f64).sqrt();
-        self.first_rounding = measure.rounding.weighted;
-        if settings.guess == Guess::Given {
-            drop(r);
-            self.iterate.load(check, &|_| true);
-            (r, measure) = self.iterate.residual(check, &Scalars::ZERO)?;
-            let (guessed, allowed) = (measure.all, if settings.scale == Scale::Auto { 1.0 } else { 1e100 });
-            let good =
-                move |j: usize| guessed.weighted[j] <= allowed * reference.weighted[j] && guessed.plain[j].is_finite();
-            if !(0..self.iterate.count()).all(good) {
-                drop(r);
-                self.iterate.reset(check, &|j| !good(j));
-                (r, measure) = self.iterate.residual(check, &Scalars::ZERO)?;
-            }
-        }
-        self.sizes = sizes.plain;
-        let absolute = self.iterate.factors * self.iterate.units * settings.atol;
-        let state = |j: usize| {
-            let reference = self.pair(&reference, j);
-            let tolerance = settings.rtol.max(absolute[j] / reference.plain).min(1.0);
-            let safety = if settings.stop == Stop::Column { 0.8 } else { 1.0 };
-            let mut state = ColumnState::new(reference, tolerance, safety);
-            state.status = (self.iterate.factors[j] == 0.0).then_some(Status::NotFinite);
-            state
-        };
-        self.states = (0..self.iterate.count()).map(state).collect();
-        self.iterate.save(&self.marks(|state| !state.is_running()));
-        self.observe(r, measure, None)
     }
 }

@@ -76,6 +76,7 @@ impl Batch<'_> {
                     }
                     self.states.iter_mut().for_each(ColumnState::reset_stall_count);
                     (self.prepared_at, self.levels) = (self.steps, None);
+                    self.taken_over_at = self.worst_relative();
                     self.start_pacing();
                 }
             }

@@ -115,11 +115,14 @@ fn factorisation(block: &Block, asked: &Tuning, key: &str, purpose: Purpose, con
 
 fn multigrid(block: &Block, asked: &Tuning, context: &BuildContext) -> Result<Part> {
     let params = context.choices.multigrid(&BlockTraits::measure(block), asked, context);
-    let (multigrid, summary) = Multigrid::new(block, &params)?;
+    let (multigrid, summary) = Multigrid::new(block, &params, context.coarsenings)?;
     let (strength, sweeps) = (Some(params.strength), Some(params.sweeps));
     Ok(Part {
         operator: Arc::new(multigrid),
-        cost: BuildCost::new(summary.bytes, MULTIGRID_SETUP_STEPS, summary.precision),
+        cost: BuildCost {
+            kept_bytes: summary.kept_bytes,
+            ..BuildCost::new(summary.bytes, MULTIGRID_SETUP_STEPS, summary.precision)
+        },
         tuning: Tuning { strength, sweeps, smoother: params.smoother, ..Tuning::default() },
         remark: Some(Remark::Multigrid(summary)),
     })

@@ -32,7 +32,7 @@ pub struct Cycle {
     n: usize,
     copies: usize,
     epsilon: f64,
-    smoother: Box<dyn Smoother>,
+    smoother: Arc<dyn Smoother>,
     sweeps: usize,
     restrict: SparseOperator,
     prolong: SparseOperator,

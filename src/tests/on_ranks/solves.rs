@@ -181,6 +181,25 @@ fn a_shared_preconditioner_and_a_monitor_on_one_rank_serve() {
 }
 
 #[test]
+fn a_loop_with_new_values_gets_cheaper() {
+    let flow = |step: i32| Flow { wind: 0.4 - 0.2 * 0.5f64.powi(step), ..Flow::new(12) }.matrix();
+    let b = noise(3, 0..flow(0).rows());
+    let outcomes = on_ranks(3, |ranks| {
+        let (matrix, rows) = (spread(&flow(0), &ranks), share(b.len(), &ranks));
+        let (mut solver, mut x, mut steps) = (Solver::new(&matrix, "refresh=always").unwrap(), Vec::new(), Vec::new());
+        for step in 0..10 {
+            matrix.set_values(&arrays(&flow(step), rows.clone()).2).unwrap();
+            x = b[rows.clone()].to_vec();
+            assert_eq!(solver.solve_in_place(1, &mut x, rows.len()).unwrap(), Status::Ok);
+            steps.push(solver.report().iterations());
+        }
+        assert!(2 * steps[9] < steps[0] && solver.report().to_string().contains("kept the coarsening"), "{steps:?}");
+        x
+    });
+    assert!(distance(&flow(9).times_vector(&outcomes.concat()), &b) < 1e-6);
+}
+
+#[test]
 fn new_values_reach_a_transposed_solve() {
     let [old, new] = [0.0, 0.3].map(|wind| Flow { wind, ..Flow::new(6) }.matrix());
     let parts = on_ranks(3, |ranks| {

@@ -1,0 +1,69 @@
+//! The part of a hierarchy that can serve new values: the interpolations, and the patterns of the matrices and smoothers.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::gauss_seidel::Smoother;
+use super::smoother::SmootherKind;
+use crate::kernel::Precision;
+use crate::runtime::world;
+use crate::sparse::{Csr, ProductPattern};
+
+/// The way from one level to the next.
+pub struct Transfer {
+    pub prolong: Csr,
+    pub restrict: Csr,
+    /// Of the coarse matrix.
+    pub pattern: ProductPattern,
+}
+
+/// What is kept of one block's hierarchy, finest level first.
+pub struct Kept {
+    pub transfers: Vec<Arc<Transfer>>,
+    pub smoothers: Vec<(SmootherKind, Arc<dyn Smoother>)>,
+    pub precision: Precision,
+}
+
+/// The coarsenings of all blocks of one preconditioner, in the order in which they are built.
+#[derive(Default)]
+pub struct Coarsenings {
+    /// Whether those that are made are kept.
+    keeps: bool,
+    earlier: Mutex<VecDeque<Kept>>,
+    made: Mutex<VecDeque<Kept>>,
+}
+
+fn lock(list: &Mutex<VecDeque<Kept>>) -> MutexGuard<'_, VecDeque<Kept>> {
+    list.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Coarsenings {
+    pub fn new(keeps: bool) -> Self {
+        Self { keeps, ..Self::default() }
+    }
+
+    /// For building the same preconditioner on the same unknowns again.
+    pub fn for_new_values(self) -> Self {
+        Self { keeps: self.keeps, earlier: self.made, made: Mutex::default() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        lock(&self.made).is_empty()
+    }
+
+    pub(super) fn keeps(&self) -> bool {
+        self.keeps
+    }
+
+    /// The next of the earlier ones, if it is for a block of so many rows. Collective.
+    pub(super) fn take(&self, rows: usize) -> Option<Kept> {
+        let next = lock(&self.earlier).pop_front()?;
+        world::all(next.transfers[0].prolong.rows() == rows).then_some(next)
+    }
+
+    pub(super) fn keep(&self, kept: Kept) {
+        if self.keeps && !kept.transfers.is_empty() {
+            lock(&self.made).push_back(kept);
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Edge elements, optimal control, solids with coordinates and slow modes: recognised, and solved in few steps.
+
+use super::common::algebra::Sparse;
+use super::common::linear::{beam, control, magnet};
+use super::common::staggered::staggered_blocks;
+use super::common::tetrahedra::Solid;
+use super::common::{Problem, Rng, distance, matrix};
+use super::two_level::{expect_the_same_on_ranks, solve};
+use crate::amg::Coarsening;
+use crate::{Solver, Status};
+
+const CURL_CURL: &str = "precond=curl_curl threads=1";
+const MATCHED: &str = "precond=block_triangular precond.schur=matched precond.s=amg precond.s.sweeps=2 threads=1";
+
+fn steps(k: &Sparse, options: &str) -> usize {
+    let (x, report) = solve(k, options);
+    assert!(distance(&x, &solve(k, "precond=direct").0) < 1e-5, "{report}");
+    report.iterations()
+}
+
+#[test]
+fn edge_elements_take_few_steps_at_every_size() {
+    let counts =
+        [(6, 1.0), (12, 1.0), (12, 1e3)].map(|(size, permeability)| steps(&magnet(size, permeability), CURL_CURL));
+    assert!(counts.iter().all(|&count| count <= 50), "{counts:?}");
+    assert!(steps(&magnet(6, 1.0), &format!("{CURL_CURL} scalars=global")) <= 50);
+    expect_the_same_on_ranks(&magnet(6, 10.0), CURL_CURL);
+    let refusal = Solver::new(&matrix(&control(5, 1.0)), CURL_CURL).unwrap().setup(1).unwrap_err();
+    assert_eq!(refusal.status(), Status::SetupFailed);
+}
+
+#[test]
+fn optimal_control_takes_few_steps_at_every_size_and_cost() {
+    let counts = [(8, 1e-2), (14, 1e-2), (14, 1e-5)].map(|(size, cost)| steps(&control(size, cost), MATCHED));
+    assert!(counts.iter().all(|&count| count <= 50), "{counts:?}");
+    expect_the_same_on_ranks(&control(8, 1e-3), MATCHED);
+}
+
+#[test]
+fn the_constraints_show_their_kind() {
+    let (a, b) = Solid::new([4; 3]).blocks();
+    let kinds = [magnet(6, 1e3), control(10, 1e-3), Problem::saddle(&a, &b, 1.0).k].map(|k| {
+        let shares = solve(&k, "").1.run().findings.traits.constraint_kinds;
+        [shares.gauges > 0.9, shares.state_equations > 0.7]
+    });
+    assert_eq!(kinds, [[true, false], [false, true], [false, false]]);
+}
+
+#[test]
+fn coordinates_give_multigrid_the_rotations() {
+    let (a, xyz) = beam([40, 4, 4]);
+    let (k, n) = (matrix(&a), a.rows());
+    let run = || {
+        let mut solver = Solver::new(&k, "precond=amg method=cg threads=1").unwrap();
+        assert_eq!(solver.solve_in_place(1, &mut Rng(1).numbers(n), n).unwrap(), Status::Ok);
+        solver.report().clone()
+    };
+    let without = run();
+    k.set_coordinates(3, &xyz, n).unwrap();
+    let with = run();
+    assert!(
+        with.multigrid().coarsening == Coarsening::Aggregation && 5 * with.iterations() < 4 * without.iterations(),
+        "{without}{with}"
+    );
+    assert_eq!(k.set_coordinates(4, &xyz, n).unwrap_err().status(), Status::BadArgument);
+}
+
+#[test]
+fn deflation_makes_up_for_restarts_and_serves_later_solves() {
+    let (k, options) = (staggered_blocks(2, 50, 1.0, 3.0).0, "precond=jacobi method=gmres threads=1");
+    let full = steps(&k, &format!("{options} restart=400"));
+    let mut solver = Solver::new(&matrix(&k), &format!("{options} restart=25")).unwrap();
+    let [first, _, _, fourth] = [1, 2, 3, 4].map(|seed| {
+        assert_eq!(solver.solve_in_place(1, &mut Rng(seed).numbers(k.rows()), k.rows()).unwrap(), Status::Ok);
+        solver.report().iterations()
+    });
+    assert!(2 * first <= 3 * full && 10 * fourth < 9 * first, "{full} without restarts, {first} and then {fourth}");
+}
