@@ -1,6 +1,7 @@
 # make            build the libraries and the command into build/prefix
 # make demo       solve a finite-element Stokes problem from C
 # make test       run the Rust tests, the C, C++ and Fortran programs, and the tests of an installed copy
+# make test-arm   cross-build for ARM, and run the kernels and an example under qemu
 # make install    install into PREFIX, under DESTDIR if that is set
 # make dist       build a relocatable archive in dist/
 # make lint       check formats, lints and types
@@ -10,6 +11,8 @@
 PREFIX ?= /usr/local
 PROFILE ?= release
 CARGO ?= cargo
+NM ?= nm
+OBJCOPY ?= objcopy
 CFLAGS ?= -O2
 CXXFLAGS ?= -O2
 FFLAGS ?= -O2
@@ -23,9 +26,10 @@ MAJOR := $(firstword $(subst ., ,$(VERSION)))
 BUILT := $(or $(CARGO_TARGET_DIR),target)/$(PROFILE:dev=debug)
 STAGE := build/prefix
 LIBRARY := $(STAGE)/lib/libsaddle.a
-PARDISO := build/libsaddle_pardiso.so
+PARDISO := $(addprefix build/libsaddle_,pardiso.so pardiso_ilp64.so mkl.so)
+DERIVED := $(PARDISO) build/libsaddle.a build/NOTICES
 MODULE := build/modules/saddle.o
-INSTALL := packaging/install.sh $(VERSION) "$(BUILT)" $(PARDISO)
+INSTALL := packaging/install.sh $(VERSION) "$(BUILT)" build
 REQUIRE := packaging/require.sh
 
 # WERROR=-Werror makes warnings fatal.
@@ -39,7 +43,7 @@ EXAMPLES := $(call programs,c,c_examples/*.c) \
 	$(filter-out %/taylor_hood,$(call programs,fortran,fortran_examples/*.f*))
 TESTS := $(call programs,tests,tests/c/*.c tests/c/*.cpp tests/fortran/*.f*)
 
-.PHONY: all cargo demo dist fortran fuzz header install lint test test-install test-programs test-pypardiso test-rust
+.PHONY: all cargo demo dist fortran fuzz header install lint test test-arm test-install test-programs test-pypardiso test-rust
 .DELETE_ON_ERROR:
 
 all: $(LIBRARY)
@@ -54,19 +58,24 @@ cargo:
 
 $(BUILT)/libsaddle.a $(BUILT)/saddle: cargo ;
 
-$(PARDISO): pardiso/pardiso.c include/saddle.h | cargo
-	@mkdir -p $(@D)
-	$(COMPILE_C) -fPIC -shared $< -o $@ $(LDFLAGS) -L"$(BUILT)" -lsaddle \
-		-Wl,-soname,$(@F).$(MAJOR) -Wl,-rpath,'$$ORIGIN'
+# One object in which only our own names are global. Otherwise Rust's copies of sqrt and its kin would replace the host's.
+build/libsaddle.a: $(BUILT)/libsaddle.a | build/
+	$(NM) -D --defined-only "$(BUILT)/libsaddle.so" | awk '$$3 ~ /^saddle_/ {print $$3}' >build/exports
+	$(LD) -r --gc-sections $$(sed 's/^/-u /' build/exports) "$<" -o build/whole.o
+	$(OBJCOPY) --keep-global-symbols=build/exports --strip-debug -R .llvmbc -R .llvmcmd -R .group build/whole.o
+	rm -f $@ && $(AR) rcsD $@ build/whole.o
 
-$(LIBRARY): $(BUILT)/libsaddle.a $(BUILT)/saddle $(PARDISO) $(wildcard include/* packaging/*)
+build/NOTICES: Cargo.lock packaging/notices.sh | cargo build/
+	CARGO="$(CARGO)" packaging/notices.sh >$@
+
+$(LIBRARY): $(BUILT)/libsaddle.a $(BUILT)/saddle $(DERIVED) $(wildcard include/* include/mkl/* packaging/*)
 	@$(INSTALL) $(STAGE)
 
-install: $(PARDISO)
+install: $(DERIVED)
 	$(INSTALL) "$(DESTDIR)$(PREFIX)"
 
 ARCHIVE := saddle-$(VERSION)-$(shell uname -m)-linux
-dist: $(PARDISO)
+dist: $(DERIVED)
 	rm -rf build/$(ARCHIVE)
 	$(INSTALL) build/$(ARCHIVE)
 	mkdir -p dist
@@ -85,8 +94,13 @@ $(MODULE): include/saddle.f90 | fortran
 build/modules/%.o: fortran_examples/%.f90 $(MODULE)
 	$(COMPILE_FORTRAN) -c $< -o $@
 
-build/fortran/stokes build/fortran/picard: build/modules/taylor_hood.o
-build/tests/pardiso build/tests/pardiso_fortran: LINK += -lsaddle_pardiso
+build/fortran/stokes build/fortran/picard build/fortran/unsteady: build/modules/taylor_hood.o
+build/modules/mkl_pardiso.o: include/mkl/mkl_pardiso.f90 $(MODULE)
+	$(COMPILE_FORTRAN) -std=f2008 -c $< -o $@
+
+build/tests/pardiso build/tests/pardiso_fortran: LINK += -lsaddle_pardiso -lsaddle_mkl
+build/tests/pardiso: private CFLAGS += -Iinclude/mkl
+build/tests/pardiso_fortran: build/modules/mkl_pardiso.o
 build/tests/api build/tests/host build/tests/pardiso: tests/c/check.h
 
 # $(call link,OUTPUT FOLDER,SOURCE PATTERN,COMPILER,OTHER PREREQUISITE)
@@ -107,6 +121,9 @@ test:
 	@$(REQUIRE) cc=gcc $(firstword $(CXX))=g++ $(firstword $(FC))=gfortran valgrind=valgrind cmake=cmake \
 		pkg-config=pkg-config
 	@$(MAKE) --no-print-directory test-rust test-programs test-install
+
+test-arm:
+	CARGO="$(CARGO)" tests/arm/run
 
 test-rust:
 	$(CARGO) test

@@ -1,4 +1,4 @@
-! Taylor-Hood (Q2-Q1) elements on the closed unit square, for stokes.f90 and picard.f90.
+! Taylor-Hood (Q2-Q1) elements on the closed unit square, for stokes.f90, picard.f90 and unsteady.f90.
 module taylor_hood
   use saddle
   implicit none

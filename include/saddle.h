@@ -170,7 +170,7 @@ void saddle_set_last_error(const char *message);
 const char *saddle_status_text(saddle_status status);
 
 /**
- * The library's version, such as "1.0.0".
+ * The library's version, such as "1.1.0".
  */
 const char *saddle_version(void);
 

@@ -1,10 +1,10 @@
 #!/bin/sh
-# From the project's root: packaging/install.sh VERSION CARGO_OUTPUT PARDISO_LIBRARY DIRECTORY
+# From the project's root: packaging/install.sh VERSION CARGO_OUTPUT MAKE_OUTPUT DIRECTORY
 # Nothing that it writes names DIRECTORY, so the tree can be moved afterwards.
 # SADDLE_MPI_LIBRARY may name the library that is built with MPI.
 set -eu
 umask 022
-version=$1 built=$2 pardiso=$3 root=$4
+version=$1 built=$2 made=$3 root=$4
 major=${version%%.*}
 
 shared() {
@@ -17,12 +17,13 @@ configure() {
   sed "s/@VERSION@/$version/g; s/@MAJOR@/$major/g" "packaging/$1.in" >"$root/lib/$2/$1"
 }
 
-mkdir -p "$root/bin" "$root/include" "$root/lib/pkgconfig" "$root/lib/cmake/saddle" "$root/share/doc/saddle"
+mkdir -p "$root/bin" "$root/include/saddle/mkl" "$root/lib/pkgconfig" "$root/lib/cmake/saddle" "$root/share/doc/saddle"
 shared "$built/libsaddle.so" libsaddle
-shared "$pardiso" libsaddle_pardiso
-install -m 644 "$built/libsaddle.a" "$root/lib"
+for name in libsaddle_pardiso libsaddle_pardiso_ilp64 libsaddle_mkl; do shared "$made/$name.so" $name; done
+install -m 644 "$made/libsaddle.a" "$root/lib"
 install -m 755 "$built/saddle" "$root/bin"
 install -m 644 include/saddle.h include/saddle.f90 "$root/include"
+install -m 644 include/mkl/* "$root/include/saddle/mkl"
 configure saddle.pc pkgconfig
 configure saddleConfig.cmake cmake/saddle
 configure saddleConfigVersion.cmake cmake/saddle
@@ -30,4 +31,5 @@ if [ -n "${SADDLE_MPI_LIBRARY:-}" ]; then
   shared "$SADDLE_MPI_LIBRARY" libsaddle_mpi
   configure saddle_mpi.pc pkgconfig
 fi
-cp -R README.md LICENSE-APACHE LICENSE-MIT docs c_examples fortran_examples "$root/share/doc/saddle"
+install -m 644 "$made/NOTICES" "$root/share/doc/saddle"
+cp -R README.md CHANGELOG.md LICENSE-APACHE LICENSE-MIT docs c_examples fortran_examples "$root/share/doc/saddle"

@@ -1,11 +1,13 @@
 #!/bin/sh
 # packaging/require.sh COMMAND=DEBIAN_PACKAGE ...
+# A COMMAND that starts with a slash is a file or folder.
 # Installs the packages of the commands that are missing, or says what to install if it may not.
 set -eu
 missing=
 for pair; do
   case ${pair%%=*} in
     venv) python3 -c 'import ensurepip' 2>/dev/null ;;
+    /*) [ -e "${pair%%=*}" ] ;;
     *) command -v "${pair%%=*}" >/dev/null ;;
   esac || missing="$missing ${pair#*=}"
 done

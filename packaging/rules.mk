@@ -18,7 +18,7 @@ cargo-mpi: | cargo
 		$(REQUIRE) $(firstword $(MPICC))=libopenmpi-dev && \
 		MPICC="$(MPICC)" $(CARGO) rustc --profile $(PROFILE) --lib --features mpi,allocator --crate-type staticlib && \
 		ln -f "$(BUILT)/libsaddle.a" "$(BUILT)/libsaddle_mpi.a" && rm "$(BUILT)/libsaddle.a" && \
-		$(CARGO) build --profile $(PROFILE); \
+		$(CARGO) build --profile $(PROFILE) --features allocator; \
 	fi
 
 $(BUILT)/libsaddle_mpi.a: cargo-mpi ;
@@ -33,7 +33,7 @@ install dist: $(MPI_LIBRARY)
 install dist: export SADDLE_MPI_LIBRARY := $(MPI_LIBRARY)
 endif
 
-$(MPI_STAGED): $(MPI_LIBRARY) $(PARDISO) $(wildcard include/* packaging/*)
+$(MPI_STAGED): $(MPI_LIBRARY) $(DERIVED) $(wildcard include/* packaging/*)
 	@$(REQUIRE) pkg-config=pkg-config mpirun=openmpi-bin
 	@SADDLE_MPI_LIBRARY=$(MPI_LIBRARY) $(INSTALL) $(MPI_STAGE)
 

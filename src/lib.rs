@@ -14,6 +14,7 @@ mod krylov;
 mod matrix;
 mod named;
 mod options;
+mod pardiso;
 mod precond;
 mod runtime;
 mod solver;

@@ -108,5 +108,6 @@ fn factorisation_is_faster(situation: &Situation, expected_steps: f64) -> bool {
     let (traits, nrhs, cost) = (situation.traits, situation.nrhs, (situation.factor_cost)());
     let setup = SETUP_PER_NONZERO * traits.nonzeros as f64 + SETUP_PER_ROW * traits.rows() as f64;
     fits(traits, &cost, situation.max_bytes)
-        && factorisation_in_steps(traits, &cost, nrhs, None) < expected_steps + setup / step(traits, nrhs, None)
+        && factorisation_in_steps(traits, &cost, nrhs, None)
+            < expected_steps * situation.digits / 8.0 + setup / step(traits, nrhs, None)
 }

@@ -13,7 +13,7 @@ mod situation;
 #[cfg(test)]
 mod tests;
 
-pub use self::blocks::Auto;
+pub use self::blocks::{Auto, SINGLE_FACTOR_FLOPS};
 pub use self::cost::{BATCH, Price, factorisation_in_steps, factorisation_price};
 pub use self::situation::{Candidate, Situation};
 

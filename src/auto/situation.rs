@@ -15,6 +15,8 @@ pub struct Situation<'a> {
     /// The caller brings a preconditioner as a handle.
     pub has_own_precond: bool,
     pub nrhs: usize,
+    /// The digits that are asked for.
+    pub digits: f64,
     pub max_bytes: usize,
     /// An estimate of the cost of a factorisation. Asking takes two passes over the matrix.
     pub factor_cost: &'a dyn Fn() -> direct::Cost,
@@ -26,7 +28,7 @@ pub struct Candidate {
     pub recipe: Recipe,
     /// Why it suits the problem, for the report.
     pub reason: &'static str,
-    /// The steps that it takes on a problem that it suits.
+    /// The steps that it takes for eight digits on a problem that it suits.
     pub expected_steps: f64,
     /// Skip it if a factorisation would take as long as more steps than this.
     pub step_limit: Option<f64>,

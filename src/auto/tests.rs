@@ -45,6 +45,7 @@ fn recipes(traits: &Traits, asked: &Recipe) -> Vec<Recipe> {
         side: Side::Right,
         has_own_precond: false,
         nrhs: 8,
+        digits: 8.0,
         max_bytes: 1 << 34,
         factor_cost,
     };

@@ -22,7 +22,16 @@ impl Analysis {
     fn new(a: &Csr, mask: &EntryMask, scaling: &Scaling, asked: Option<Ordering>) -> Self {
         let graph = Graph::of(a, mask);
         let (order, ordering) = ordering::order(a, &graph, scaling, asked);
-        let tree = Symbolic::new(&graph.skeleton(&order), &order, ordering);
+        Self::in_order(&graph, &order, ordering)
+    }
+
+    /// With the caller's order of elimination, which is not cached.
+    pub fn with_order(a: &Csr, order: &[u32]) -> Self {
+        Self::in_order(&Graph::of(a, &EntryMask::of_nonzeros(a)), order, Ordering::Amd)
+    }
+
+    fn in_order(graph: &Graph, order: &[u32], ordering: Ordering) -> Self {
+        let tree = Symbolic::new(&graph.skeleton(order), order, ordering);
         let cost = Cost {
             flops: (0..tree.len()).map(|s| tree.flops(s)).sum(),
             entries: (0..tree.len()).map(|s| tree.entries(s) as f64).sum(),

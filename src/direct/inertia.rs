@@ -47,13 +47,20 @@ impl<T: Real> Factors<T> {
                 let block = k..k + if branch.pivots[k].below == 0.0 { 1 } else { 2 };
                 if block.clone().all(|k| branch.pivots[k].size < noise(branch.start + k).min(SUSPECT)) {
                     for pivot in &mut branch.pivots[block.clone()] {
-                        (pivot.diagonal, pivot.below, pivot.size) = (0.0, 0.0, 0.0);
+                        (pivot.diagonal, pivot.below, pivot.size) = (0f64.copysign(pivot.diagonal), 0.0, 0.0);
                     }
                 }
                 k = block.end;
             }
         }
         self.clear_columns_of_null_pivots();
+    }
+
+    /// Gives each null pivot this size, and the sign that it had.
+    pub fn perturb_null_pivots(&mut self, size: f64) {
+        for pivot in self.branches.iter_mut().flat_map(|branch| &mut branch.pivots).filter(|pivot| pivot.size == 0.0) {
+            pivot.diagonal = size.copysign(pivot.diagonal);
+        }
     }
 
     /// `L⁻¹` or `U⁻ᵀ` times random columns. Row `k` has their products with the vector of pivot `k`.

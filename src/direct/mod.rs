@@ -14,7 +14,9 @@ mod inertia;
 mod multifrontal;
 mod ordering;
 mod params;
+mod parts;
 mod pivoting;
+mod refinement;
 mod solver;
 mod symbolic;
 #[cfg(test)]
@@ -29,13 +31,15 @@ use self::assembly::ScaledMatrix;
 pub use self::estimate::{Cost, estimate};
 pub use self::inertia::Inertia;
 pub use self::ordering::Ordering;
-pub use self::params::{DirectParams, DirectSummary, Pivoting};
+pub use self::params::{DirectParams, DirectSummary, NullPivots, Pivoting};
+pub use self::parts::Part;
 use self::pivoting::{Failure, Rules};
+pub use self::refinement::Refined;
 pub use self::solver::Direct;
 use self::solver::StoredFactors;
 use crate::error::{Result, refuse};
 use crate::kernel::Precision;
-use crate::runtime::parallel;
+use crate::runtime::{memory, parallel};
 use crate::sparse::matching::{Matching, Scaling};
 use crate::sparse::{Csr, NONE, SYMMETRY_TOLERANCE};
 
@@ -87,6 +91,13 @@ pub fn factor(a: &Arc<Csr>, params: &DirectParams) -> Result<Direct> {
     }
 }
 
+/// What [`factor`] would cost if no pivot were delayed, and its order of elimination. The analysis stays in the cache.
+pub fn analyse(a: &Arc<Csr>, params: &DirectParams) -> (Cost, Vec<u32>) {
+    let Prepared { analysis, symmetric, .. } = Prepared::new(a, params);
+    let (cost, sides) = (analysis.cost, if symmetric { 1.0 } else { 2.0 });
+    (Cost { flops: sides * cost.flops, entries: sides * cost.entries, ..cost }, memory::copied(&analysis.tree.order))
+}
+
 impl Prepared {
     fn new(a: &Arc<Csr>, params: &DirectParams) -> Self {
         let matching = Matching::of(a);
@@ -99,7 +110,11 @@ impl Prepared {
             scaling.rows = parallel::tabulate(rows.len(), |k| scaling.rows[rows[k] as usize]);
             row_order = Some(rows);
         }
-        Self { analysis: params.cache.analyse(&a, &scaling, params.ordering), a, row_order, scaling, symmetric }
+        let analysis = match params.order {
+            Some(order) => Arc::new(Analysis::with_order(&a, order)),
+            None => params.cache.analyse(&a, &scaling, params.ordering),
+        };
+        Self { analysis, a, row_order, scaling, symmetric }
     }
 
     /// Tries single precision if that promises to gain, then double precision, and then strict pivoting.
@@ -115,7 +130,14 @@ impl Prepared {
                     StoredFactors::Double(multifrontal::factor(&matrix, &self.analysis, rules, params.max_bytes)?)
                 }
             };
-            Ok(Direct::new(original, factors, &self.scaling, self.row_order.as_deref(), &self.analysis))
+            Ok(Direct::new(
+                original,
+                factors,
+                &self.scaling,
+                self.row_order.as_deref(),
+                &self.analysis,
+                params.null_pivots,
+            ))
         };
         let (cost, strict) = (self.analysis.cost, params.pivoting.is_some());
         let threshold = if strict { STRICT_THRESHOLD } else { THRESHOLD };

@@ -16,12 +16,26 @@ named_enum! {
     }
 }
 
+/// What becomes of a pivot that rounding cannot tell from zero.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NullPivots {
+    /// Its unknown is set to zero, which gives a modest solution of a consistent system.
+    Dropped,
+    /// It gets this size, beside entries of size one.
+    Perturbed(f64),
+    /// It stays what it is.
+    Kept,
+}
+
 /// How to factor.
 #[derive(Clone, Copy)]
 pub struct DirectParams<'a> {
     /// `None` is nested dissection where that saves more than it costs, and else minimum degree.
     pub ordering: Option<Ordering>,
+    /// The unknowns in the order of elimination, in place of any `ordering`.
+    pub order: Option<&'a [u32]>,
     pub pivoting: Option<Pivoting>,
+    pub null_pivots: NullPivots,
     pub max_bytes: usize,
     pub cache: &'a SymbolicCache,
     /// Each solve is to refine its result, if a probe shows that this gains digits.
@@ -35,7 +49,9 @@ impl<'a> DirectParams<'a> {
     pub fn new(cache: &'a SymbolicCache, max_bytes: usize) -> Self {
         Self {
             ordering: None,
+            order: None,
             pivoting: None,
+            null_pivots: NullPivots::Dropped,
             max_bytes,
             cache,
             refine: false,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::analysis::Analysis;
 use super::factors::Factors;
-use super::params::DirectSummary;
+use super::params::{DirectSummary, NullPivots};
 use crate::error::Result;
 use crate::kernel::{Operator, Panel, Precision, Real, in_precision, normaliser, random};
 use crate::runtime::{memory, parallel};
@@ -38,13 +38,14 @@ macro_rules! with_factors {
         }
     };
 }
+pub(super) use with_factors;
 
 /// Solves with a matrix. For a singular one and a consistent right-hand side it gives a solution of modest size.
 pub struct Direct {
-    matrix: SparseOperator,
-    factors: StoredFactors,
+    pub(super) matrix: SparseOperator,
+    pub(super) factors: StoredFactors,
     /// The factors of the caller's rows, and of the columns.
-    scaling: [Vec<f64>; 2],
+    pub(super) scaling: [Vec<f64>; 2],
     summary: DirectSummary,
 }
 
@@ -56,6 +57,7 @@ impl Direct {
         scaling: &Scaling,
         row_order: Option<&[u32]>,
         analysis: &Analysis,
+        null_pivots: NullPivots,
     ) -> Self {
         let mut row_factors = memory::copied(&scaling.rows);
         let precision = if matches!(stored, StoredFactors::Single(_)) { Precision::Single } else { Precision::Double };
@@ -68,8 +70,13 @@ impl Direct {
                     (*unknown, rows.row_of_unknown[original as usize]) = (original, row as u32);
                 }
             }
-            factors.clear_null_pivots();
+            if null_pivots != NullPivots::Kept {
+                factors.clear_null_pivots();
+            }
             let signs = factors.signs();
+            if let NullPivots::Perturbed(size) = null_pivots {
+                factors.perturb_null_pivots(size);
+            }
             DirectSummary {
                 ordering: analysis.tree.ordering,
                 precision,
@@ -114,19 +121,22 @@ impl Direct {
         })
     }
 
-    fn substitute(&self, transposed: bool, b: &Panel, x: &mut Panel) {
+    pub(super) fn substitute(&self, transposed: bool, b: &Panel, x: &mut Panel) {
         with_factors!(&self.factors, factors => self.substitute_with(factors, transposed, b, x));
     }
 
     fn substitute_with<T: Real>(&self, factors: &Factors<T>, transposed: bool, b: &Panel, x: &mut Panel) {
-        let (width, b, last_side) = (b.width(), b.values::<f64>(), factors.sides.len() - 1);
+        let (width, last_side) = (b.width(), factors.sides.len() - 1);
         let [(first, before), (second, after)] = match transposed {
             false => [(0, &self.scaling[0]), (last_side, &self.scaling[1])],
             true => [(last_side, &self.scaling[1]), (0, &self.scaling[0])],
         };
-        let units =
-            if T::PRECISION == Precision::Single { column_units(b, width, before) } else { memory::filled(width, 1.0) };
-        let unknowns = &factors.sides[first].unknown_of_row;
+        let units = if T::PRECISION == Precision::Single {
+            memory::collect(largest_in_columns(b, |i| before[i]).into_iter().map(normaliser))
+        } else {
+            memory::filled(width, 1.0)
+        };
+        let (b, unknowns) = (b.values::<f64>(), &factors.sides[first].unknown_of_row);
         let mut y = Panel::scratch(unknowns.len(), width, T::PRECISION);
         parallel::chunks_mut(y.values_mut::<T>(), parallel::GRAIN * width, |start, chunk| {
             for (row, &i) in chunk.chunks_exact_mut(width).zip(&unknowns[start / width..]) {
@@ -204,18 +214,19 @@ impl Direct {
     }
 }
 
-/// For each column of `b`, with its rows times `factors`, the power of two that brings it to a size of one.
-fn column_units(b: &[f64], width: usize, factors: &[f64]) -> Vec<f64> {
-    let parts = parallel::map_ranges(factors.len(), parallel::GRAIN, |rows| {
+/// For each column, the largest `|entry|` once the rows are multiplied by `factor(row)`. A NaN is passed over.
+pub(super) fn largest_in_columns(panel: &Panel, factor: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
+    let (width, values) = (panel.width(), panel.values::<f64>());
+    let parts = parallel::map_ranges(panel.rows(), parallel::GRAIN, |rows| {
         let mut largest = memory::zeros::<f64>(width);
-        for (row, factor) in b[rows.start * width..].chunks_exact(width).zip(&factors[rows]) {
+        for (row, factor) in values[rows.start * width..].chunks_exact(width).zip(rows.map(&factor)) {
             for (largest, b) in largest.iter_mut().zip(row) {
                 *largest = if (b * factor).abs() > *largest { (b * factor).abs() } else { *largest };
             }
         }
         largest
     });
-    memory::collect((0..width).map(|c| normaliser(parts.iter().map(|part| part[c]).fold(0.0, f64::max))))
+    memory::collect((0..width).map(|c| parts.iter().map(|part| part[c]).fold(0.0, f64::max)))
 }
 
 impl Operator for Direct {

@@ -109,6 +109,7 @@ impl Task {
             side: self.options.settings.side,
             has_own_precond: self.own_precond.is_some(),
             nrhs: self.nrhs,
+            digits: -self.options.settings.rtol.max(f64::EPSILON).log10(),
             max_bytes: self.max_bytes,
             factor_cost: &|| self.factor_cost(),
         })

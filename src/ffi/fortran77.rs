@@ -47,6 +47,18 @@ unsafe fn finish<I: From<i32>>(info: *mut I, call: impl FnOnce() -> Result<i32>)
     unsafe { put(info, attempt(call).unwrap_or_else(Status::code).into()) }
 }
 
+/// Makes a handle in a variable that may be out of alignment.
+unsafe fn create<T>(variable: *mut *mut T, make: impl FnOnce(*mut *mut T) -> Result<i32>) -> Result<i32> {
+    let mut handle = std::ptr::null_mut();
+    // SAFETY: passed on.
+    unsafe {
+        get(variable)?;
+        let status = make(&mut handle);
+        put(variable, handle);
+        status
+    }
+}
+
 /// Frees the handle in a variable and clears it, so that freeing twice does no harm.
 unsafe fn release<T>(variable: *mut *mut T, free: unsafe extern "C" fn(*mut T)) {
     // SAFETY: passed on.
@@ -87,10 +99,10 @@ macro_rules! subroutines {
         }));
         subroutine!($prefix, matrix_from_csr(
             rows: In, cols: In, ia: In, ja: In, a: *const f64, flags: In, k: *mut MatrixHandle, info: Out
-        ) finish(info, || Ok($from_csr(get(rows)?, get(cols)?, ia, ja, a, bits(flags)?, k))));
+        ) finish(info, || create(k, |k| Ok($from_csr(get(rows)?, get(cols)?, ia, ja, a, bits(flags)?, k)))));
         subroutine!($prefix, matrix_from_coo(
             rows: In, cols: In, entries: In, irn: In, jcn: In, a: *const f64, flags: In, k: *mut MatrixHandle, info: Out
-        ) finish(info, || Ok($from_coo(get(rows)?, get(cols)?, size(entries)?, irn, jcn, a, bits(flags)?, k))));
+        ) finish(info, || create(k, |k| Ok($from_coo(get(rows)?, get(cols)?, size(entries)?, irn, jcn, a, bits(flags)?, k)))));
         subroutine!($prefix, matrix_set_values(k: *const MatrixHandle, a: *const f64, info: Out)
             finish(info, || Ok(saddle_matrix_set_values(get(k)?, a))));
         subroutine!($prefix, matrix_set_fields(k: *const MatrixHandle, fields: In, info: Out)
@@ -101,7 +113,7 @@ macro_rules! subroutines {
             finish(info, || Ok(saddle_matrix_attach(get(k)?, string(role, len)?.as_ptr(), get(other)?))));
         subroutine!($prefix, matrix_free(k: *mut MatrixHandle) release(k, saddle_matrix_free));
         subroutine!($prefix, solver_create(k: *const MatrixHandle, options: *const u8, s: *mut SolverHandle, info: Out, len: usize)
-            finish(info, || Ok(saddle_solver_create(get(k)?, string(options, len)?.as_ptr(), s))));
+            finish(info, || create(s, |s| Ok(saddle_solver_create(get(k)?, string(options, len)?.as_ptr(), s)))));
         subroutine!($prefix, solver_solve(s: *const SolverHandle, nrhs: In, b: *const f64, ldb: In, x: *mut f64, ldx: In, info: Out)
             finish(info, || Ok(saddle_solver_solve(get(s)?, size(nrhs)?, b, size(ldb)?, x, size(ldx)?))));
         subroutine!($prefix, solver_iterations(s: *const SolverHandle, steps: Out)

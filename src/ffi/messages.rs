@@ -26,7 +26,7 @@ pub extern "C" fn saddle_status_text(status: saddle_status) -> *const c_char {
     Status::ALL.iter().find(|known| known.code() == status).map_or(c"unknown status", |known| known.text()).as_ptr()
 }
 
-/// The library's version, such as "1.0.0".
+/// The library's version, such as "1.1.0".
 #[unsafe(no_mangle)]
 pub extern "C" fn saddle_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()

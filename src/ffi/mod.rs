@@ -31,4 +31,6 @@ mod fortran77;
 /// cbindgen:ignore
 mod guard;
 /// cbindgen:ignore
+mod pardiso;
+/// cbindgen:ignore
 mod pointers;

@@ -39,12 +39,20 @@ pub struct Checked<M> {
     matrix: M,
     ends: Option<Vec<usize>>,
     reach: usize,
+    /// Of the arrays that were checked.
+    places: [(usize, usize); 3],
+}
+
+/// The address and the length of each array.
+fn places<M: Compressed>(matrix: &M) -> [(usize, usize); 3] {
+    let (ptr, idx, val) = matrix.arrays();
+    [(ptr.as_ptr().addr(), ptr.len()), (idx.as_ptr().addr(), idx.len()), (val.as_ptr().addr(), val.len())]
 }
 
 impl<M: Compressed> Checked<M> {
     pub fn new(matrix: M) -> Self {
         let (ptr, idx, val) = matrix.arrays();
-        Self { reach: Rows::new(ptr, idx, val).reach, matrix, ends: None }
+        Self { reach: Rows::new(ptr, idx, val).reach, places: places(&matrix), matrix, ends: None }
     }
 
     /// Takes each row only as far as its columns are below `cols`.
@@ -52,7 +60,7 @@ impl<M: Compressed> Checked<M> {
         let (ptr, idx, val) = matrix.arrays();
         assert!(idx.len() == val.len());
         let end = |i: usize| ptr[i] + idx[ptr[i]..ptr[i + 1]].iter().take_while(|&&j| (j as usize) < cols).count();
-        Self { ends: Some(parallel::tabulate(ptr.len() - 1, end)), matrix, reach: cols }
+        Self { ends: Some(parallel::tabulate(ptr.len() - 1, end)), places: places(&matrix), matrix, reach: cols }
     }
 
     pub fn matrix(&self) -> &M {
@@ -60,6 +68,7 @@ impl<M: Compressed> Checked<M> {
     }
 
     pub fn rows(&self) -> Rows<'_, M::Value> {
+        assert!(places(&self.matrix) == self.places);
         let (ptr, idx, val) = self.matrix.arrays();
         Rows {
             starts: &ptr[..ptr.len() - 1],

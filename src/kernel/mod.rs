@@ -10,6 +10,7 @@ mod packed;
 mod panel;
 pub mod random;
 mod real;
+mod registers;
 pub mod residual;
 pub mod rows;
 mod scalars;

@@ -205,6 +205,7 @@ pub fn multiply<T: Real, U: Real>(
 ) {
     let (rows, width) = (a.starts.len(), y.width());
     assert!(x.width() == width && targets.map_or(y.rows(), <[u32]>::len) == rows);
+    assert!(targets.is_none_or(|targets| targets.is_sorted_by(|a, b| a < b)));
     let y = Strip::of_mut(y);
     let body = Multiply::<T, U> { a, factor: T::from_f64(factor), x: Strip::of(x), base: base.strip(y), y, targets };
     let entries = a.ends.last().map_or(0, |end| end - a.starts[0]);
@@ -261,6 +262,7 @@ impl<T: Real> RowLoop<T> for SweepLoop<'_, T> {
 impl<T: Real> Sweep<'_, T> {
     /// Sweeps over `x`. Without `b`, `x` holds the right-hand side, as in a triangular solve in place.
     pub fn run(&self, b: Option<&Panel>, x: &mut Panel) {
+        assert!(self.parts.iter().all(|part| self.schedule.is_safe_for(*part)));
         let width = x.width();
         let x = Strip::of_mut(x);
         let body = SweepLoop { sweep: self, b: b.map_or(x, Strip::of), x };

@@ -5,8 +5,9 @@
 //! Gauss-Seidel, or an exact triangular solve, in an order that depends on the matrix alone.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
+use super::Rows;
 use crate::runtime::{memory, parallel, team};
 
 /// Which way a sweep goes.
@@ -25,6 +26,17 @@ pub struct Schedule {
     sequence: Vec<usize>,
     /// For each chunk, a bit for each chunk that it is coupled to.
     coupled: Vec<u128>,
+    checked: CheckedPatterns,
+}
+
+/// The addresses of the last patterns that a schedule was found safe for. They live as long as the smoother that has both.
+#[derive(Debug, Default)]
+struct CheckedPatterns([AtomicUsize; 2]);
+
+impl Clone for CheckedPatterns {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 const LEAST_CHUNKS: usize = 8;
@@ -35,7 +47,7 @@ const LEAST_ENTRIES_PER_CHUNK: usize = 4000;
 impl Schedule {
     /// The natural order, on one thread.
     pub fn serial(rows: usize) -> Self {
-        Self { rows, size: rows.max(1), sequence: vec![0], coupled: vec![0] }
+        Self { rows, size: rows.max(1), sequence: vec![0], coupled: vec![0], checked: CheckedPatterns::default() }
     }
 
     /// An order that is safe for every matrix whose entries lie within this pattern or its transpose.
@@ -68,7 +80,7 @@ impl Schedule {
         }
         let mut sequence: Vec<usize> = chunks.collect();
         sequence.sort_by_key(|&chunk| colours[chunk]);
-        Self { rows, size, sequence, coupled }
+        Self { rows, size, sequence, coupled, checked: CheckedPatterns::default() }
     }
 
     /// The rows in the order of a forward sweep.
@@ -81,6 +93,24 @@ impl Schedule {
         let mut turns = memory::zeros(self.rows);
         self.order().enumerate().for_each(|(turn, i)| turns[i] = turn as u32);
         turns
+    }
+
+    /// Whether no chunk reads a row of another that may run beside it. A pattern is read only the first time.
+    pub(super) fn is_safe_for<T: Sync>(&self, a: Rows<T>) -> bool {
+        let ([latest, earlier], address) = (&self.checked.0, a.starts.as_ptr().addr());
+        if self.sequence.len() == 1 || [latest, earlier].iter().any(|known| known.load(Ordering::Relaxed) == address) {
+            return true;
+        }
+        let is_safe = parallel::map(self.coupled.len(), |chunk| {
+            let (span, allowed) = (self.span(chunk), self.coupled[chunk] | 1 << chunk);
+            let columns = &a.idx[a.starts[span.start]..a.ends[span.end - 1]];
+            let strangers = columns.iter().filter(|&&j| (j as usize).wrapping_sub(span.start) >= span.len());
+            strangers.into_iter().all(|&j| j as usize >= self.rows || allowed >> (j / self.size as u32) & 1 == 1)
+        });
+        if !is_safe.contains(&false) {
+            earlier.store(latest.swap(address, Ordering::Relaxed), Ordering::Relaxed);
+        }
+        !is_safe.contains(&false)
     }
 
     fn span(&self, chunk: usize) -> Range<usize> {

@@ -72,6 +72,14 @@ pub fn dispatch_lanes<T: Real, const W: usize, K: LaneKernel<T>>(kernel: K) {
             };
         }
     }
+    #[cfg(target_arch = "aarch64")]
+    if ceiling() > BASELINE {
+        if const { (W * size_of::<T>()).is_multiple_of(16) } {
+            return run!(pulp::Scalar::new(), T::Bits128);
+        } else if const { (W * size_of::<T>()).is_multiple_of(8) } {
+            return run!(pulp::Scalar::new(), T::Bits64);
+        }
+    }
     run!(pulp::Scalar::new(), Scalar<T, { cfg!(target_arch = "aarch64") }>);
 }
 
@@ -83,5 +91,5 @@ pub fn name() -> &'static str {
     } else if pulp::x86::V3::is_available() && ceiling() >= AVX2 {
         return "AVX2";
     }
-    if cfg!(target_arch = "aarch64") { "NEON" } else { "baseline" }
+    if cfg!(target_arch = "aarch64") && ceiling() > BASELINE { "NEON" } else { "baseline" }
 }

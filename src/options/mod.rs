@@ -24,6 +24,8 @@ pub struct Options {
     pub settings: Settings,
     /// The choices that the caller has made. `auto` makes the rest.
     pub recipe: Recipe,
+    /// Whether `precond` is given, if only as `auto`.
+    pub names_precond: bool,
     /// The caller's own words, which the report repeats.
     words: BTreeMap<String, String>,
 }
@@ -34,9 +36,10 @@ impl Options {
         let environment = std::env::var_os("SADDLE_OPTIONS").unwrap_or_default();
         let mut words = parse::parse(text, "")?;
         words.extend(parse::parse(&environment.to_string_lossy(), " in SADDLE_OPTIONS")?);
+        let names_precond = words.contains_key("precond");
         words.retain(|key, value| value != "auto" || key == "dump");
         let reader = WordReader(&words);
-        Ok(Self { settings: reader.settings(), recipe: reader.recipe(), words })
+        Ok(Self { settings: reader.settings(), recipe: reader.recipe(), names_precond, words })
     }
 
     /// A number that stands for the given options, apart from those that each rank may choose for itself.

@@ -20,6 +20,8 @@ pub struct Settings {
     pub max_memory: Option<usize>,
     pub verbose: usize,
     pub dump: Option<PathBuf>,
+    /// No option sets this. Without it the solver stops where it would factor the whole matrix, for its owner to do that.
+    pub may_factor: bool,
 }
 
 named_enum! {

@@ -126,7 +126,7 @@ pub static KEYS: &[Key] = &[
     key(Nested, "restart", RESTART, "30", "Its steps between restarts."),
     key(Nested, "scalars", SCALARS, "auto", "`auto` follows the outer method."),
     key(Nested, "side", SIDE, "right", "Where it applies its preconditioner."),
-    key(Nested, "stop", STOP, "column", "`preconditioned` measures √(rᵀz) in CG and MINRES, as the thesis does."),
+    key(Nested, "stop", STOP, "column", "`preconditioned` measures √(rᵀz) in CG and MINRES, as Badahmane (2019) does. `frobenius` has no effect."),
 ];
 
 /// The tables of the options page, in Markdown.

@@ -89,6 +89,7 @@ impl WordReader<'_> {
             max_memory: self.0.get("max_memory").and_then(|word| parse::bytes(word)),
             verbose: self.get_or_default("verbose"),
             dump: self.0.get("dump").map(Into::into),
+            may_factor: true,
         }
     }
 

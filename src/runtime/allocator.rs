@@ -8,6 +8,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::{Mutex, MutexGuard};
 
+use super::lock::try_lock_for_a_while;
 use super::mapping::{self, HUGE_PAGE};
 
 /// `malloc` serves smaller requests without faults of their own.
@@ -20,8 +21,6 @@ const PAGES_IN_REGION: usize = 32;
 const MOST_REGIONS: usize = 128;
 /// The idle pages that are kept between calls, so that a loop over a small system has no faults.
 const KEPT_PAGES: usize = 2;
-/// A lock that stays taken for so many turns was held by another thread during a `fork`.
-const LOCK_ATTEMPTS: usize = 1 << 20;
 
 /// One mapping that arrays share.
 #[derive(Clone, Copy)]
@@ -42,7 +41,7 @@ struct Arena([Region; MOST_REGIONS]);
 static ARENA: Mutex<Arena> = Mutex::new(Arena([UNMAPPED; MOST_REGIONS]));
 
 fn lock() -> Option<MutexGuard<'static, Arena>> {
-    (0..LOCK_ATTEMPTS).find_map(|_| ARENA.try_lock().inspect_err(|_| std::thread::yield_now()).ok())
+    try_lock_for_a_while(&ARENA)
 }
 
 impl Region {

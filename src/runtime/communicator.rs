@@ -30,6 +30,8 @@ pub trait Communicator: Send + Sync {
     fn reduce(&self, values: &mut [f64], how: Reduction);
     /// Sends `outgoing[r]` to rank `r`, and returns what each rank sent here.
     fn deliver(&self, outgoing: &[&[u8]]) -> Vec<Vec<u8>>;
+    /// Every rank's bytes, which start at these offsets in the result.
+    fn gather(&self, local: &[u8], offsets: &[u64]) -> Vec<u8>;
     /// Swaps rows of `row_bytes` with each neighbour in one message, and runs `meanwhile` while they travel.
     fn exchange(
         &self,

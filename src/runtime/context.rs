@@ -26,12 +26,16 @@ impl Context {
         Self { team: Team::new(threads), spare: RefCell::default(), world, inner_steps: Cell::new(0) }
     }
 
+    pub fn threads(&self) -> usize {
+        self.team.size()
+    }
+
     /// Makes this the current context while `work` runs. `work` must not unwind.
     pub(super) fn while_current<T>(&mut self, work: impl FnOnce() -> T) -> T {
-        self.team.survive_fork();
         let outer = CURRENT.replace(self);
         let result = work();
         CURRENT.set(outer);
+        self.team.return_crew();
         result
     }
 }

@@ -30,12 +30,12 @@ impl FloatEnvironment {
 
     /// No traps, rounding to nearest and gradual underflow, which is what Rust code assumes.
     fn reset() {
-        #[cfg(target_os = "linux")]
-        // SAFETY: this address is `FE_DFL_ENV` in glibc and musl.
+        #[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
+        // SAFETY: this address is `FE_DFL_ENV` in glibc and musl, on these two architectures.
         unsafe {
             fesetenv(std::ptr::without_provenance(usize::MAX));
         }
-        #[cfg(not(target_os = "linux"))]
+        #[cfg(not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"))))]
         {
             unsafe extern "C" {
                 fn feholdexcept(saved: *mut FloatEnvironment) -> c_int;

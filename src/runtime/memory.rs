@@ -49,16 +49,20 @@ pub fn exhausted(bytes: usize) -> ! {
 
 /// Checks that `bytes` more can be allocated. Call it before code that allocates infallibly, such as a dependency's.
 pub fn ensure(bytes: usize) {
+    if !has_room(bytes) {
+        exhausted(bytes.saturating_add(HEADROOM.get()));
+    }
+}
+
+/// Whether `bytes` more can be allocated beside the headroom.
+pub(super) fn has_room(bytes: usize) -> bool {
     let wanted = bytes.saturating_add(HEADROOM.get());
     // Asking the system directly leaves the thresholds of the host's malloc as they are.
     let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
     // SAFETY: a fresh anonymous mapping is released at once and never touched.
     unsafe {
         let probe = libc::mmap(std::ptr::null_mut(), wanted, access, kind, -1, 0);
-        if probe == libc::MAP_FAILED {
-            exhausted(wanted);
-        }
-        libc::munmap(probe, wanted);
+        probe != libc::MAP_FAILED && libc::munmap(probe, wanted) == 0
     }
 }
 

@@ -4,15 +4,18 @@
 mod allocator;
 mod communicator;
 pub mod context;
+mod crew;
 pub mod guest;
 pub mod host;
 pub mod limits;
+mod lock;
 mod mapping;
 pub mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod pages;
 pub mod parallel;
+pub mod processors;
 mod ranks;
 #[cfg(test)]
 pub mod simulated;

@@ -100,6 +100,15 @@ int ranks_start_all_to_all(channel *c, const uint64_t *sent, uint64_t *received)
     return outcome(MPI_Ialltoall(sent, 1, MPI_UINT64_T, received, 1, MPI_UINT64_T, c->comm, request));
 }
 
+/* Each rank's bytes are in their place in `all` already. The counts of all ranks are followed by their starts. */
+int ranks_start_gather(channel *c, const int *counts, char *all) {
+    int code = prepare(c);
+    if (code != DONE) return code;
+    MPI_Request *request = &c->requests[c->pending++];
+    const int *starts = counts + c->size;
+    return outcome(MPI_Iallgatherv(MPI_IN_PLACE, 0, MPI_BYTE, all, counts, starts, MPI_BYTE, c->comm, request));
+}
+
 /* Completes what was started. With ABANDONED, `notice` gets the rank that gave up and its status. */
 int ranks_wait(channel *c, int notice[2]) {
     MPI_Status status;

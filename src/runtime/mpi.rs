@@ -16,6 +16,7 @@ unsafe extern "C" {
     fn ranks_start_message(channel: *mut c_void, sending: c_int, rank: c_int, data: *mut u8, bytes: usize) -> c_int;
     fn ranks_start_reduction(channel: *mut c_void, mine: *const f64, all: *mut f64, count: c_int, max: c_int) -> c_int;
     fn ranks_start_all_to_all(channel: *mut c_void, sent: *const u64, received: *mut u64) -> c_int;
+    fn ranks_start_gather(channel: *mut c_void, counts_and_starts: *const c_int, all: *mut u8) -> c_int;
     fn ranks_wait(channel: *mut c_void, notice: *mut [c_int; 2]) -> c_int;
     fn ranks_abandon(channel: *mut c_void, status: c_int);
 }
@@ -181,6 +182,25 @@ impl Communicator for Mpi {
         let staging = std::mem::take(&mut channel.staging);
         let arrived = &bytemuck::cast_slice::<u64, u8>(&staging)[sent..];
         peers.into_iter().map(|peer| memory::copied(&arrived[peer.receive])).collect()
+    }
+
+    fn gather(&self, local: &[u8], offsets: &[u64]) -> Vec<u8> {
+        let (size, total) = (self.size(), offsets[self.size()] as usize);
+        if total > c_int::MAX as usize {
+            return memory::collect(self.deliver(&vec![local; size]).into_iter().flatten());
+        }
+        let mut channel = self.begin();
+        let (head, all) = channel.room(8 * size + total).split_at_mut(8 * size);
+        let (counts, starts) = bytemuck::cast_slice_mut::<u8, c_int>(head).split_at_mut(size);
+        for rank in 0..size {
+            (counts[rank], starts[rank]) = ((offsets[rank + 1] - offsets[rank]) as c_int, offsets[rank] as c_int);
+        }
+        all[offsets[self.rank()] as usize..][..local.len()].copy_from_slice(local);
+        let base = channel.staging.as_mut_ptr();
+        // SAFETY: the buffer holds two numbers for each rank and then all the bytes, and is untouched until the wait is over.
+        Self::check(unsafe { ranks_start_gather(channel.handle, base.cast(), base.add(size).cast()) });
+        self.wait(&mut channel);
+        memory::copied(&channel.room(0)[8 * size..][..total])
     }
 
     fn exchange(

@@ -77,6 +77,10 @@ impl Communicator for Simulated {
         (0..self.size()).map(|rank| self.receive(rank, "a delivery")).collect()
     }
 
+    fn gather(&self, local: &[u8], _: &[u64]) -> Vec<u8> {
+        self.deliver(&vec![local; self.size()]).concat()
+    }
+
     fn exchange(&self, peers: &[Neighbour], row: usize, send: &[u8], receive: &mut [u8], meanwhile: &mut dyn FnMut()) {
         let bytes = |rows: &std::ops::Range<usize>| rows.start * row..rows.end * row;
         peers.iter().for_each(|peer| self.send(peer.rank, "an exchange", &send[bytes(&peer.send)]));

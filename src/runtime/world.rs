@@ -5,7 +5,7 @@
 use bytemuck::Pod;
 
 pub use super::communicator::{Communicator, Neighbour, Reduction};
-use super::context;
+use super::{context, memory};
 use crate::error::{Error, Result, Status, refuse};
 
 /// Calls `work` with the communicator, if there is one.
@@ -29,7 +29,11 @@ pub fn is_distributed() -> bool {
     size() > 1
 }
 
+/// In a maximum over several ranks a NaN counts as infinite, since MPI may give each rank another answer for it.
 pub fn reduce(values: &mut [f64], how: Reduction) {
+    if matches!(how, Reduction::Max) && is_distributed() {
+        values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::INFINITY);
+    }
     with(|world| world.reduce(values, how));
 }
 
@@ -76,14 +80,21 @@ pub fn offsets(local: usize) -> Vec<u64> {
 pub fn deliver<T: Pod>(outgoing: &[&[T]]) -> Vec<Vec<T>> {
     let bytes: Vec<&[u8]> = outgoing.iter().map(|items| bytemuck::cast_slice(items)).collect();
     match with(|world| world.deliver(&bytes)) {
-        Some(incoming) => incoming.iter().map(|bytes| bytemuck::pod_collect_to_vec(bytes)).collect(),
-        None => vec![outgoing[0].to_vec()],
+        Some(incoming) => incoming.iter().map(|bytes| items_of(bytes)).collect(),
+        None => vec![memory::copied(outgoing[0])],
     }
 }
 
 /// Every rank's items, in rank order.
 pub fn gather<T: Pod>(local: &[T]) -> Vec<T> {
-    deliver(&vec![local; size()]).concat()
+    let bytes: &[u8] = bytemuck::cast_slice(local);
+    with(|world| items_of(&world.gather(bytes, &offsets(bytes.len())))).unwrap_or_else(|| memory::copied(local))
+}
+
+fn items_of<T: Pod>(bytes: &[u8]) -> Vec<T> {
+    let mut items = memory::zeros::<T>(bytes.len() / size_of::<T>());
+    bytemuck::cast_slice_mut(&mut items).copy_from_slice(bytes);
+    items
 }
 
 /// Gives every rank the error of the first rank that has one, so that none is left waiting for the others.

@@ -7,7 +7,7 @@ use crate::driver::columns::{Source, Target};
 use crate::error::{Result, refuse};
 use crate::options::Options;
 use crate::runtime::context::Context;
-use crate::runtime::{memory, world};
+use crate::runtime::{memory, processors, world};
 use crate::sparse::columns::extent;
 use crate::sparse::import::require_len;
 
@@ -25,20 +25,25 @@ pub fn open(matrix: &Matrix, text: &str) -> Result<(Options, Context)> {
     if matrix.rows() != matrix.cols() {
         refuse!(BadArgument, "the matrix is {} x {}, expected a square one", matrix.rows(), matrix.cols());
     }
-    let threads = options.settings.threads.unwrap_or_else(|| default_threads(ranks.has_communicator()));
-    Ok((options, ranks.context(threads)))
+    let threads = options.settings.threads.unwrap_or_else(|| default_threads(None, ranks.has_communicator()));
+    Ok((options, ranks.context(useful_threads(matrix.rows(), matrix.snapshot().k.nnz(), threads))))
 }
 
-/// Ranks usually fill a machine's cores already.
-fn default_threads(on_ranks: bool) -> usize {
-    // OMP_NUM_THREADS may list a number for each level of nesting.
-    let read = |name: &str| {
-        std::env::var(name).ok()?.split(',').next()?.trim().parse().ok().filter(|count| (1..=1024).contains(count))
-    };
-    read("SADDLE_NUM_THREADS")
-        .or_else(|| read("OMP_NUM_THREADS"))
+/// A smaller matrix is solved in less time than threads take to start and to wake.
+const LEAST_THREADED_ENTRIES: usize = 20_000;
+const LEAST_THREADED_ROWS: usize = 4000;
+
+pub fn useful_threads(rows: usize, entries: usize, threads: usize) -> usize {
+    if rows < LEAST_THREADED_ROWS && entries < LEAST_THREADED_ENTRIES { 1 } else { threads }
+}
+
+/// The threads without the option. `preferred` ranks below our own variable only. Ranks usually fill the cores already.
+pub fn default_threads(preferred: Option<usize>, on_ranks: bool) -> usize {
+    processors::from_environment("SADDLE_NUM_THREADS")
+        .or(preferred)
+        .or_else(|| processors::from_environment("OMP_NUM_THREADS"))
         .or(on_ranks.then_some(1))
-        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+        .unwrap_or_else(processors::count)
 }
 
 /// Writes to standard error, which may well be closed.

@@ -12,7 +12,7 @@ use crate::driver::{Detected, ResidualCheck};
 use crate::error::{Result, Status, refuse};
 use crate::kernel::{Operator, Panel, Scalars, Space, normaliser};
 use crate::krylov::{self, Goal, Method, NextRun, Problem};
-use crate::options::Options;
+use crate::options::{Guess, Options};
 use crate::runtime::{guest, limits, memory, parallel};
 use crate::sparse::{Csr, columns};
 
@@ -86,12 +86,15 @@ pub fn solve_kronecker(
         let largest = given.iter().copied().flatten().fold(0.0, |largest: f64, b| largest.max(b.abs()));
         let factor = normaliser(largest);
         let b = Panel::from_fn(n * s, 1, |e, _| factor * given[e / n][e % n]);
-        let mut solution = b.zeros_like();
+        let (targets, mut solution): (Vec<&mut [f64]>, _) = (targets.collect(), b.zeros_like());
+        if terms.len() == 1 && parsed.settings.guess == Guess::Given {
+            solution.fill_rows(|e, entry| entry[0] = factor * targets[e / n][e % n]);
+        }
         let (mut status, steps) = match b.values::<f64>().iter().all(|b| b.is_finite()) {
             true => iterate(&sum, (options, &parsed), factor, &b, &mut solution)?,
             false => (Status::NotFinite, 0),
         };
-        for (target, column) in targets.zip(solution.values::<f64>().chunks(n)) {
+        for (target, column) in targets.into_iter().zip(solution.values::<f64>().chunks(n)) {
             target.iter_mut().zip(column).for_each(|(x, scaled)| *x = scaled / factor);
             if !target.iter().all(|x| x.is_finite()) {
                 status = Status::NotFinite;
@@ -151,6 +154,9 @@ fn iterate(
     let mut steps = 0;
     if sum.0.len() == 1 {
         let (mut solver, mut y) = (Solver::new(k0, options)?, b.zeros_like());
+        // The guess for Y = X Gᵀ.
+        let guess = x.values::<f64>();
+        y.fill_rows(|e, entry| entry[0] = g0.row(e / n).map(|(j, weight)| weight * guess[j * n + e % n]).sum());
         let status = solver.solve(g0.rows(), b.values(), n, y.values_mut(), n)?;
         unmix(&g, n, &y, x)?;
         steps = solver.report().iterations();

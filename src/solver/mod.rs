@@ -9,6 +9,7 @@ mod report;
 mod state;
 
 use self::handle::Arrays;
+pub(crate) use self::handle::{default_threads, say, useful_threads};
 pub use self::inspection::Inspection;
 pub use self::kronecker::solve_kronecker;
 pub use self::precond::Precond;
@@ -39,6 +40,18 @@ impl Solver {
         })
     }
 
+    /// A solver that answers [`Status::Stopped`] where it would factor the whole matrix.
+    pub(crate) fn without_factoring(matrix: &Matrix, options: &str) -> Result<Self> {
+        let mut solver = Self::new(matrix, options)?;
+        solver.state.options.settings.may_factor = false;
+        Ok(solver)
+    }
+
+    /// What the blocks and the preconditioner take.
+    pub(crate) fn bytes(&self) -> usize {
+        self.state.bytes()
+    }
+
     /// The order of the matrix.
     pub fn rows(&self) -> usize {
         self.state.matrix.rows()
@@ -66,7 +79,7 @@ impl Solver {
             }
             Ok(())
         })?;
-        self.state.precond = Some(precond.clone());
+        self.state.set_precond(precond.clone());
         Ok(())
     }
 

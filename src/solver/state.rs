@@ -22,7 +22,7 @@ pub type StepCallback = Box<dyn FnMut(usize, f64) -> Result<()> + Send>;
 pub struct SolverState {
     pub matrix: Matrix,
     pub options: Options,
-    pub precond: Option<Precond>,
+    precond: Option<Precond>,
     pub monitor: Option<StepCallback>,
     pub report: Report,
     /// For K, and for its transpose if that differs.
@@ -32,6 +32,14 @@ pub struct SolverState {
 impl SolverState {
     pub fn new(matrix: Matrix, options: Options) -> Self {
         Self { matrix, options, precond: None, monitor: None, report: Report::default(), drivers: [None, None] }
+    }
+
+    /// Forgets the earlier solutions too, so that the next solve shows what the new preconditioner does.
+    pub fn set_precond(&mut self, precond: Precond) {
+        self.precond = Some(precond);
+        for driver in self.drivers.iter_mut().flatten() {
+            driver.history = Default::default();
+        }
     }
 
     pub fn solve(&mut self, transposed: bool, mut arrays: Arrays) -> Result<Status> {
@@ -64,6 +72,11 @@ impl SolverState {
             say(&self.report.to_string());
         }
         Ok(self.report.status())
+    }
+
+    /// Not collective.
+    pub fn bytes(&self) -> usize {
+        self.drivers.iter().flatten().filter(|driver| driver.is_ready()).map(|driver| driver.prepared().bytes()).sum()
     }
 
     /// Not collective.

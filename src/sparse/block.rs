@@ -129,7 +129,8 @@ impl Block {
     /// A low row sum over the diagonal: zero for a stiffness matrix, and about one for a mass matrix.
     pub fn row_sum_ratio(&self) -> f64 {
         let a = &self.matrix;
-        let rows = sample(a.rows()).filter(|&i| a.get(i, i) != 0.0);
+        // Each rank adds its share of one sample, so that this does not grow with the ranks.
+        let rows = sample(a.rows()).step_by(world::size()).filter(|&i| a.get(i, i) != 0.0);
         let mut shares =
             world::gather(&rows.map(|i| (a.values(i).iter().sum::<f64>() / a.get(i, i)).abs()).collect::<Vec<_>>());
         shares.sort_by(f64::total_cmp);

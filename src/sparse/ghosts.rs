@@ -17,13 +17,16 @@ impl Halo {
         for neighbour in &self.neighbours {
             for &i in &self.wanted[neighbour.send.clone()] {
                 let id = |j: usize| if j < b.cols { first + j as u64 } else { b.ghost_ids()[j - b.cols] };
+                memory::reserve(&mut outgoing[neighbour.rank], 1 + b.columns(i as usize).len());
                 outgoing[neighbour.rank].push([b.columns(i as usize).len() as u64, 0]);
                 outgoing[neighbour.rank].extend(b.row(i as usize).map(|(j, value)| [id(j), value.to_bits()]));
             }
         }
         let incoming = world::deliver(&outgoing.iter().map(Vec::as_slice).collect::<Vec<_>>());
         let mut words = incoming.into_iter().flatten();
-        std::iter::from_fn(|| words.next().map(|[len, _]| words.by_ref().take(len as usize).collect())).collect()
+        memory::collect(std::iter::from_fn(|| {
+            words.next().map(|[len, _]| memory::collect(words.by_ref().take(len as usize)))
+        }))
     }
 }
 
@@ -89,7 +92,7 @@ impl Csr {
     /// Collective.
     pub fn with_rows_for(&self, left: &Self) -> Cow<'_, Self> {
         let Some(halo) = &left.halo else { return Cow::Borrowed(self) };
-        let (first, mut ids, mut stacked) = (self.first_id(), self.ghost_ids().to_vec(), self.clone());
+        let (first, mut ids, mut stacked) = (self.first_id(), memory::copied(self.ghost_ids()), self.clone());
         for row in halo.import_rows(self) {
             stacked.push_global_row(first, row.into_iter().map(|[id, bits]| (id, f64::from_bits(bits))), &mut ids);
         }
@@ -144,10 +147,12 @@ impl Csr {
         for neighbour in &halo.neighbours {
             for k in neighbour.receive.clone() {
                 let entries = local.row(self.cols + k).map(|(i, v)| [halo.ghosts[k], first + i as u64, v.to_bits()]);
-                outgoing[neighbour.rank].extend(entries);
+                entries.for_each(|entry| memory::push(&mut outgoing[neighbour.rank], entry));
             }
         }
-        let mut incoming = world::deliver(&outgoing.iter().map(Vec::as_slice).collect::<Vec<_>>()).concat();
+        let mut incoming = memory::collect(
+            world::deliver(&outgoing.iter().map(Vec::as_slice).collect::<Vec<_>>()).into_iter().flatten(),
+        );
         incoming.sort_unstable();
         let start = |i: usize| incoming.partition_point(|entry| entry[0] < halo.first + i as u64);
         let arrived = |i: usize| (start(i)..start(i + 1)).map(|k| (self.rows() + k, f64::from_bits(incoming[k][2])));

@@ -1,6 +1,7 @@
 //! Ghost columns: the entries of a rank's rows that multiply another rank's unknowns.
 
 use crate::kernel::Panel;
+use crate::runtime::memory;
 use crate::runtime::world::{self, Neighbour};
 
 /// Who needs which unknowns. Unknowns have global numbers in rank order.
@@ -23,6 +24,7 @@ impl Halo {
         let (first, mut wanted, mut neighbours) = (offsets[world::rank()], Vec::new(), Vec::new());
         for (rank, request) in requests.iter().enumerate() {
             let (send, receive) = (wanted.len()..wanted.len() + request.len(), cuts[rank]..cuts[rank + 1]);
+            memory::reserve(&mut wanted, request.len());
             wanted.extend(request.iter().map(|id| (id - first) as u32));
             if !send.is_empty() || !receive.is_empty() {
                 neighbours.push(Neighbour { rank, send, receive });

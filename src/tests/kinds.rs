@@ -1,6 +1,6 @@
 //! Edge elements, optimal control, solids with coordinates and slow modes: recognised, and solved in few steps.
 
-use super::common::algebra::Sparse;
+use super::common::algebra::{Sparse, from_entries};
 use super::common::linear::{beam, control, magnet};
 use super::common::staggered::staggered_blocks;
 use super::common::tetrahedra::Solid;
@@ -66,13 +66,29 @@ fn coordinates_give_multigrid_the_rotations() {
 }
 
 #[test]
-fn deflation_makes_up_for_restarts_and_serves_later_solves() {
+fn deflation_makes_up_for_restarts() {
     let (k, options) = (staggered_blocks(2, 50, 1.0, 3.0).0, "precond=jacobi method=gmres threads=1");
-    let full = steps(&k, &format!("{options} restart=400"));
-    let mut solver = Solver::new(&matrix(&k), &format!("{options} restart=25")).unwrap();
-    let [first, _, _, fourth] = [1, 2, 3, 4].map(|seed| {
-        assert_eq!(solver.solve_in_place(1, &mut Rng(seed).numbers(k.rows()), k.rows()).unwrap(), Status::Ok);
+    let [full, restarted] = [400, 25].map(|restart| steps(&k, &format!("{options} restart={restart}")));
+    assert!(2 * restarted <= 3 * full, "{full} without restarts, {restarted} with");
+}
+
+#[test]
+fn slow_modes_serve_later_solves() {
+    // A chain on springs. Each of its six stiff stretches moves as one body, which Jacobi makes a slow mode.
+    let n = 3000;
+    let link = |i: usize| {
+        let stiffness = if i % 500 >= 490 { 100.0 * (1 + i / 500) as f64 } else { 1.0 };
+        [(i, i, stiffness), (i + 1, i + 1, stiffness), (i, i + 1, -stiffness), (i + 1, i, -stiffness)]
+    };
+    let k = from_entries(n, n, (0..n - 1).flat_map(link).chain((0..n).map(|i| (i, i, 1.0))));
+    let last_of_four = |reuse: &str| {
+        let options = format!("precond=jacobi method=gmres restart=25 threads=1 reuse={reuse}");
+        let mut solver = Solver::new(&matrix(&k), &options).unwrap();
+        for seed in 1..=4 {
+            assert_eq!(solver.solve_in_place(1, &mut Rng(seed).numbers(n), n).unwrap(), Status::Ok);
+        }
         solver.report().iterations()
-    });
-    assert!(2 * first <= 3 * full && 10 * fourth < 9 * first, "{full} without restarts, {first} and then {fourth}");
+    };
+    let (afresh, recycled) = (last_of_four("none"), last_of_four("auto"));
+    assert!(4 * recycled < 3 * afresh, "{afresh} steps afresh, {recycled} with the modes");
 }

@@ -80,6 +80,7 @@ fn inspect_draws_the_blocks() {
 fn the_winner_of_a_comparison_solves_the_system() {
     let dir = system("compare");
     let table = saddle(&dir, "compare K.mtx --rhs b.mtx", 0);
+    assert!(table.contains("precond=ilu") && !table.contains("schur=given") && !table.contains("double_"), "{table}");
     saddle(&dir, &format!("solve K.mtx --rhs b.mtx --out x.mtx {}", table.lines().last().unwrap()), 0);
     assert_solved(&dir);
 }

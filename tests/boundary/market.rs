@@ -45,6 +45,7 @@ fn encodings_and_spellings_give_the_same_matrix() {
         utf16(&marked, u16::to_be_bytes),
         utf16(&plain, u16::to_le_bytes),
         gzip(&utf16(&marked, u16::to_le_bytes)),
+        [gzip(plain.as_bytes()), vec![0; 700]].concat(),
         [gzip(&plain.as_bytes()[..70]), gzip(&plain.as_bytes()[70..])].concat(),
     ];
     for file in texts.map(String::into_bytes).into_iter().chain(binaries) {

@@ -1,13 +1,7 @@
 /* A PARDISO caller, linked with libsaddle_pardiso. */
 #include "check.h"
 
-#define DECLARE(name, integer)                                                                                         \
-    void name(void *pt, const integer *maxfct, const integer *mnum, const integer *mtype, const integer *phase,        \
-              const integer *n, const void *a, const integer *ia, const integer *ja, integer *perm,                    \
-              const integer *nrhs, integer *iparm, const integer *msglvl, void *b, void *x, integer *error)
-DECLARE(pardiso, int32_t);
-DECLARE(pardiso_64, int64_t);
-void pardisoinit(void *pt, const int32_t *mtype, int32_t *iparm);
+#include <mkl.h>
 
 #define IPARM(i) iparm[(i) - 1]
 static const double TIGHT = 1e-11;
@@ -60,7 +54,7 @@ static void types_bases_and_defaults(void) {
     IPARM(35) = 1;
     CHECK(solves(13, &from_zero, 0.2));
 
-    int64_t ia[N + 1], ja[MOST_ENTRIES], wide[64] = {0}, one = 1, type = -2, phase = 13, order = N, quiet = 0, error;
+    MKL_INT64 ia[N + 1], ja[MOST_ENTRIES], wide[64] = {0}, one = 1, type = -2, phase = 13, order = N, quiet = 0, error;
     for (int i = 0; i <= N; i++) ia[i] = upper.ptr[i];
     for (int i = 0; i < MOST_ENTRIES; i++) ja[i] = upper.idx[i];
     load(0, 1, b, N);
@@ -71,26 +65,26 @@ static void types_bases_and_defaults(void) {
 
 static void what_cannot_be_honoured(void) {
     const csr k = compress(0.2, 1, 0);
-    const int requests[][2] = {{5, 2}, {28, 1}, {31, 1}, {36, 1}, {37, 2}};
+    const int requests[][2] = {{5, 3}, {28, 2}, {31, 4}, {36, -1}, {12, 3}};
     for (int i = 0; i < 5; i++) {
         start(11);
         IPARM(requests[i][0]) = requests[i][1];
         REFUSED(run(13, &k), -1, "iparm");
     }
-    start(13);
+    start(12);
     REFUSED(run(13, &k), -1, "mtype");
     start(11);
-    CHECK(run(12, &k) == 0 && run(331, &k) == -1 && run(21, &k) == -1 && run(13, NULL) == -1);
+    CHECK(run(12, &k) == 0 && run(334, &k) == -1 && run(21, &k) == -1 && run(13, NULL) == -1);
     mnum = 3;
     REFUSED(run(13, &k), -1, "mnum");
 }
 
-static void no_solution_is_an_error_and_keeps_b(void) {
+static void no_solution_is_told_through_iparm(void) {
     const csr singular = {{1, 3, 5}, {1, 2, 1, 2}, {1, 1, 1, 1}};
     start(11);
     n = 2, IPARM(6) = 1;
     b[0] = b[1] = b[2] = 1, b[3] = 2;
-    CHECK(run(13, &singular) == -4 && b[0] == 1 && b[3] == 2);
+    CHECK(run(13, &singular) == 0 && IPARM(14) == 1 && IPARM(20) < 0 && b[0] + b[1] == 1);
 }
 
 /* The square of the second difference, whose condition number is near order^4 / 6, and a load of ones. */
@@ -114,19 +108,29 @@ static int32_t beam(int32_t order, int32_t type, int32_t transposed, double *mid
     return error;
 }
 
-static void a_backward_stable_answer_will_do_while_a_digit_is_left(void) {
+static void a_backward_stable_answer_is_no_error(void) {
     double middle;
     for (int i = 0; i < 3; i++)
         CHECK(beam(301, i ? 11 : 2, i == 2, &middle) == 0 && middle > 0.9999 && middle < 1.0001);
     CHECK(beam(5000, 2, 0, &middle) == 0 && middle > 0.999 && middle < 1.001);
-    CHECK(beam(100000, 2, 0, &middle) == -4);
+    CHECK(beam(100000, 11, 0, &middle) == 0 && IPARM(20) < 0);
+}
+
+static void service_calls_and_foreign_handles(void) {
+    const csr k = compress(0.2, 1, 0);
+    mkl_set_num_threads(1);
+    CHECK(mkl_get_max_threads() == 1 && mkl_set_num_threads_local(1) == 0 && mkl_set_num_threads_local(0) == 1);
+    start(11);
+    pt[0] = &pt[5]; /* what no analysis has put there is never followed */
+    CHECK(run(33, &k) == -1 && run(-1, NULL) == 0);
 }
 
 int main(void) {
+    service_calls_and_foreign_handles();
     phases_and_two_factors();
     types_bases_and_defaults();
     what_cannot_be_honoured();
-    no_solution_is_an_error_and_keeps_b();
-    a_backward_stable_answer_will_do_while_a_digit_is_left();
+    no_solution_is_told_through_iparm();
+    a_backward_stable_answer_is_no_error();
     return run(-1, NULL);
 }

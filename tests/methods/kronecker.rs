@@ -63,3 +63,13 @@ fn bad_terms_and_data_get_a_status() {
     let minus = matrix(&scaled(&identity(2), -1.0));
     assert_eq!(outcome(&[(&two, &two), (&minus, &two)], 1.0), Status::Stagnated);
 }
+
+#[test]
+fn one_term_starts_from_a_given_guess() {
+    let (g, k) = (tridiagonal(3, 3, [1.0, 4.0, 2.0]), mean().1.k);
+    let (n, mut x) = (k.rows(), Rng(3).numbers(3 * k.rows()));
+    let b = multiply(&kron(&g, &k), &x);
+    let outcome =
+        solve_kronecker(&[(&matrix(&g), &matrix(&k))], "guess=given precond=block_triangular", &b, n, &mut x, n);
+    assert_eq!(outcome.unwrap(), (Status::Ok, 0));
+}

@@ -6,7 +6,6 @@ import numpy as np
 import pypardiso
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from pypardiso.pardiso_wrapper import PyPardisoError
 from scipy.sparse.linalg import spsolve
 
 PRIMAL, CONSTRAINTS = 600, 200
@@ -55,9 +54,10 @@ class Pypardiso(unittest.TestCase):
         k = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n), format="csr")
         np.testing.assert_allclose(pypardiso.spsolve(k, np.full(n, 0.1)), 0.05 * i * (n + 1 - i), rtol=1e-8)
 
-    def test_a_system_without_a_solution_raises(self) -> None:
-        with self.assertRaises(PyPardisoError):
-            pypardiso.spsolve(sp.csr_matrix(np.ones((2, 2))), np.array([1.0, 2.0]))
+    def test_a_system_without_a_solution_has_a_perturbed_pivot(self) -> None:
+        solver = pypardiso.PyPardisoSolver()
+        x = solver.solve(sp.csr_matrix(np.ones((2, 2))), np.array([1.0, 2.0]))
+        self.assertTrue(solver.get_iparm(14) == 1 and abs(x).max() > 1e10)
 
 
 if __name__ == "__main__":

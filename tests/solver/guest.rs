@@ -231,3 +231,26 @@ fn host_threads_share_a_matrix_and_get_the_same_bits_from_any_number_of_ours() {
         assert!(outcomes.iter().all(|(x, report)| report.status() == Status::Ok && *x == outcomes[0].0));
     });
 }
+
+#[test]
+fn handles_share_their_threads_and_leave_signals_to_the_host() {
+    alone(|| {
+        let (case, before) = (Case::oseen(50, 1.0), process_status("Threads:"));
+        let solved = |case: &Case| {
+            let mut solver = open(&matrix(&case.k), "threads=3").unwrap();
+            solve_with(&mut solver, &case.rhs());
+            solver
+        };
+        let _small = solved(&Case::oseen(10, 1.0));
+        assert_eq!(process_status("Threads:"), before);
+        let solvers = [&case; 5].map(solved);
+        assert_eq!(process_status("Threads:"), before + 2);
+        for task in std::fs::read_dir("/proc/self/task").unwrap() {
+            let status = std::fs::read_to_string(task.unwrap().path().join("status")).unwrap();
+            let blocked =
+                u64::from_str_radix(status.split_once("SigBlk:\t").unwrap().1.lines().next().unwrap(), 16).unwrap();
+            assert_eq!(blocked >> (libc::SIGTERM - 1) & 1 == 1, status.starts_with("Name:\tsaddle\n"), "{status}");
+        }
+        drop(solvers);
+    });
+}

@@ -8,7 +8,7 @@ use crate::arguments::Arguments;
 use crate::problem::{self, Columns};
 use crate::{Failure, Outcome, say};
 
-/// The defaults come first. Those that do not suit a matrix are refused by the library, with the reason.
+/// The defaults come first. Those that the library refuses for a matrix are left out of the table.
 const CANDIDATES: [&str; 15] = [
     "",
     "precond=block_triangular precond.a=amg precond.schur=given",
@@ -29,6 +29,10 @@ const CANDIDATES: [&str; 15] = [
 
 /// A factorisation cannot be stopped once it has begun, so beyond this size it is only a last resort.
 const FACTORED_ROWS: usize = 200_000;
+/// A method takes the lead only if it needs less than this share of the leader's time, less this margin. Two runs of one
+/// method differ by about so much.
+const CLEAR_SHARE: f64 = 0.8;
+const CLEAR_MARGIN: Duration = Duration::from_millis(5);
 const LONGEST_FIRST_TRY: Duration = Duration::from_secs(600);
 
 /// Solves from scratch, and gives up after `patience`.
@@ -54,18 +58,22 @@ pub fn run(arguments: &Arguments) -> Outcome {
     Solver::new(&k, &arguments.options)?;
     let b = problem::right_hand_sides(arguments, &k)?;
     let mut x = Columns::zeros(k.rows(), b.count)?;
-    let mut best: Option<(Duration, String)> = None;
+    let mut best: Option<(Duration, String, bool)> = None;
+    // The first solve of a process is slower than the rest.
+    _ = timed(&k, &arguments.options, &b, &mut x.values, Duration::from_millis(200));
+    let has_constraints = Solver::new(&k, "")?.inspect()?.fields().iter().any(|&field| field > 0);
     say(format_args!("{:<62} {:>9} {:>6}  outcome", "options", "seconds", "steps"))?;
-    for candidate in CANDIDATES {
+    for candidate in CANDIDATES.into_iter().filter(|candidate| has_constraints || !candidate.contains("schur")) {
         let name = if candidate.is_empty() { "(defaults)" } else { candidate };
         if best.is_some() && candidate.contains("direct") && k.rows() > FACTORED_ROWS {
             say(format_args!("{name:<79}  skipped: too large to factor just for a trial"))?;
             continue;
         }
-        let patience = best.as_ref().map_or(LONGEST_FIRST_TRY, |(time, _)| 2 * *time + Duration::from_millis(200));
+        let patience = best.as_ref().map_or(LONGEST_FIRST_TRY, |(time, ..)| 2 * *time + Duration::from_millis(200));
         let (solver, time) = match timed(&k, &format!("{candidate} {}", arguments.options), &b, &mut x.values, patience)
         {
             Ok(finished) => finished,
+            Err(error) if error.status() == Status::Unsupported && !candidate.is_empty() => continue,
             Err(error) => {
                 say(format_args!("{name:<79}  {}: {error}", error.status()))?;
                 continue;
@@ -74,10 +82,14 @@ pub fn run(arguments: &Arguments) -> Outcome {
         let (report, status) = (solver.report(), solver.report().status());
         let outcome = if status == Status::Stopped { "too slow".into() } else { status.to_string() };
         say(format_args!("{name:<62} {:>9.4} {:>6}  {outcome}", time.as_secs_f64(), report.iterations()))?;
-        if status == Status::Ok && best.as_ref().is_none_or(|(fastest, _)| time < *fastest) {
-            best = Some((time, report.options().into()));
+        let leads = best.as_ref().is_none_or(|(fastest, ..)| time + CLEAR_MARGIN < fastest.mul_f64(CLEAR_SHARE));
+        if status == Status::Ok && leads {
+            best = Some((time, report.options().into(), candidate.is_empty()));
         }
     }
-    let (_, options) = best.ok_or(Failure::Unsolved("no method converged; see what saddle inspect detects".into()))?;
-    say(format_args!("\nFastest:\n{options}"))
+    let (_, options, is_default) =
+        best.ok_or(Failure::Unsolved("no method converged; see what saddle inspect detects".into()))?;
+    let verdict =
+        if is_default { "Nothing is clearly faster than the defaults" } else { "Fastest, or within the noise of it" };
+    say(format_args!("\n{verdict}:\n{options}"))
 }

@@ -22,7 +22,7 @@ use crate::direct::{DirectSummary, Inertia};
 use crate::error::{Error, Result, Status};
 use crate::input::Snapshot;
 use crate::kernel::{Operator, Panel};
-use crate::options::Options;
+use crate::options::{Family, Options};
 use crate::runtime::{context, guest};
 
 /// All that a solver handle keeps for one matrix from solve to solve.
@@ -194,6 +194,9 @@ impl Driver {
         (self.prepared, self.estimator) = (None, None);
         context::release_spare();
         let recipe = self.task.options.recipe.over(&self.fallbacks.candidates[index].recipe);
+        if recipe.precond.family == Some(Family::Direct) && !self.task.options.settings.may_factor {
+            return Err(Error::stop());
+        }
         if index != self.fallbacks.current {
             self.experience = Experience::default();
         }

@@ -86,13 +86,12 @@ pub fn direct_params<'a>(asked: &Tuning, purpose: Purpose, context: &BuildContex
     DirectParams {
         ordering: asked.ordering,
         pivoting: asked.pivoting,
-        max_bytes: context.max_bytes,
-        cache: context.cache,
         refine: !is_refined_outside,
         single_from_flops_per_entry: match is_refined_outside {
             true => context.choices.single_factors_from(context),
             false => f64::INFINITY,
         },
+        ..DirectParams::new(context.cache, context.max_bytes)
     }
 }
 

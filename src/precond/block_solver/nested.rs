@@ -43,6 +43,8 @@ pub fn build(
     let settled = NestedRecipe {
         precond: Some(Box::new(inner.recipe)),
         restart: asked.restart.filter(|_| method.has_basis()),
+        // Each column has its own test, whatever its scalars.
+        stop: asked.stop.filter(|&stop| stop != Stop::Frobenius),
         scalars: asked.scalars.or(Some(like_outer)),
         side: asked.side.filter(|_| method.has_sides()),
         ..*asked

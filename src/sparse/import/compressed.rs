@@ -1,6 +1,6 @@
 //! Compressed rows and compressed columns.
 
-use super::layout::{assemble, one_triangle};
+use super::layout::{assemble, mirror_upper_rows, one_triangle};
 use super::{Flags, Imported, Index, Layout, Numbering, require_len};
 use crate::error::Result;
 use crate::runtime::memory;
@@ -47,6 +47,11 @@ impl CompressedLines {
         Ok(Self { ptr, idx, sorted })
     }
 
+    fn is_sorted_upper_triangle(&self) -> bool {
+        let starts_in_time = |(line, span): (usize, &[usize])| span[0] == span[1] || self.idx[span[0]] as usize >= line;
+        self.sorted && self.idx.len() < u32::MAX as usize && self.ptr.windows(2).enumerate().all(starts_in_time)
+    }
+
     /// The line and index of each value.
     fn positions(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
         let lines = self.ptr.windows(2).enumerate();
@@ -79,6 +84,9 @@ pub fn from_csr<P: Index, I: Index>(
     let numbering = flags.check(rows, cols)?;
     let lines = CompressedLines::read(["row_ptr", "col_idx", "row"], (rows, cols), row_ptr, col_idx, numbering)?;
     let values = require_len("values", values, lines.idx.len())?;
+    if flags.has(Flags::SYMMETRIC) && lines.is_sorted_upper_triangle() {
+        return mirror_upper_rows(&lines.ptr, &lines.idx, values, numbering);
+    }
     if !lines.sorted || flags.has(Flags::SYMMETRIC) {
         return scattered((rows, cols), lines.positions(), values, flags);
     }

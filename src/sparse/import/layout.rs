@@ -2,7 +2,7 @@
 
 use super::{Numbering, require_len};
 use crate::error::{Result, refuse};
-use crate::runtime::memory;
+use crate::runtime::{memory, parallel};
 use crate::sparse::Csr;
 
 /// The slot of a value that belongs to no entry.
@@ -22,6 +22,8 @@ pub struct Layout {
     slots: Option<Vec<u32>>,
     /// The slots lie in the lower triangle, and the upper one is its mirror image.
     mirrored: bool,
+    /// In place of the slots: the value that each entry takes, and how many values there are.
+    sources: Option<(Vec<u32>, usize)>,
 }
 
 impl Layout {
@@ -32,12 +34,16 @@ impl Layout {
 
     /// How many values the caller holds.
     pub fn value_count(&self, pattern: &Csr) -> usize {
-        self.slots.as_ref().map_or(pattern.nnz(), Vec::len)
+        self.sources.as_ref().map_or(self.slots.as_ref().map_or(pattern.nnz(), Vec::len), |sources| sources.1)
     }
 
     /// The values of `pattern` that the caller's `values` stand for.
     pub fn place(&self, pattern: &Csr, values: &[f64]) -> Result<Vec<f64>> {
         let values = require_len("values", values, self.value_count(pattern))?;
+        if let Some((sources, _)) = &self.sources {
+            self.numbering.finite("values", values)?;
+            return Ok(parallel::tabulate(sources.len(), |k| values[sources[k] as usize]));
+        }
         let Some(slots) = &self.slots else {
             let mut placed = memory::with_capacity(values.len());
             // Each piece is checked while it is still in the cache.
@@ -117,7 +123,37 @@ pub fn assemble(
             (matrix.ptr[i] + row.partition_point(|&col| (col as usize) < j)) as u32
         }));
     });
-    let layout = Layout { numbering, slots: Some(slots), mirrored };
+    let layout = Layout { numbering, slots: Some(slots), mirrored, sources: None };
+    matrix.val = layout.place(&matrix, values)?;
+    Ok(Imported { matrix, layout })
+}
+
+/// Builds a symmetric matrix from the sorted rows of its upper triangle.
+pub fn mirror_upper_rows(ptr: &[usize], idx: &[u32], values: &[f64], numbering: Numbering) -> Result<Imported> {
+    let rows = ptr.len() - 1;
+    let mut starts: Vec<usize> = memory::zeros(rows + 1);
+    for i in 0..rows {
+        starts[i + 1] += ptr[i + 1] - ptr[i];
+        for &j in idx[ptr[i]..ptr[i + 1]].iter().filter(|&&j| j as usize != i) {
+            starts[j as usize + 1] += 1;
+        }
+    }
+    (0..rows).for_each(|i| starts[i + 1] += starts[i]);
+    let (mut next, mut columns, mut sources) =
+        (memory::copied(&starts), memory::zeros(starts[rows]), memory::zeros(starts[rows]));
+    // When a row's turn comes, the earlier rows have filled its lower part.
+    for i in 0..rows {
+        for (place, k) in (next[i]..).zip(ptr[i]..ptr[i + 1]) {
+            let j = idx[k] as usize;
+            (columns[place], sources[place]) = (j as u32, k as u32);
+            if j != i {
+                (columns[next[j]], sources[next[j]]) = (i as u32, k as u32);
+                next[j] += 1;
+            }
+        }
+    }
+    let layout = Layout { sources: Some((sources, idx.len())), ..Layout::in_order(numbering) };
+    let mut matrix = Csr::new(rows, starts, columns, Vec::new());
     matrix.val = layout.place(&matrix, values)?;
     Ok(Imported { matrix, layout })
 }

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 use crate::error::{Error, Result, Status};
 
@@ -25,7 +25,7 @@ fn peek(mut source: Input) -> io::Result<(Vec<u8>, Input)> {
 fn decode(file: File) -> io::Result<Input> {
     let (mut start, mut source) = peek(Box::new(file))?;
     if start.starts_with(b"\x1f\x8b") {
-        (start, source) = peek(Box::new(MultiGzDecoder::new(source)))?;
+        (start, source) = peek(Box::new(Members(Some(GzDecoder::new(BufReader::new(source))))))?;
     }
     let (mark, low_byte) = match start[..] {
         [0xef, 0xbb, 0xbf] => (3, None),
@@ -40,6 +40,27 @@ fn decode(file: File) -> io::Result<Input> {
         Some(low_byte) => Box::new(Utf16 { bytes: BufReader::new(source), low_byte }),
         None => source,
     })
+}
+
+/// The members of a gzip file, one after another. Zeros may follow each, as tapes and some tools leave them.
+struct Members(Option<GzDecoder<BufReader<Input>>>);
+
+impl Read for Members {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(mut member) = self.0.take() {
+            let count = member.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                self.0 = Some(member);
+                return Ok(count);
+            }
+            let mut rest = member.into_inner();
+            while rest.fill_buf()?.first() == Some(&0) {
+                rest.consume(1);
+            }
+            self.0 = (!rest.fill_buf()?.is_empty()).then(|| GzDecoder::new(rest));
+        }
+        Ok(0)
+    }
 }
 
 /// Narrows UTF-16 to ASCII. Other characters can only stand in comments, and become question marks.

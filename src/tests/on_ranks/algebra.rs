@@ -45,3 +45,11 @@ fn a_one_based_unsorted_triangle_with_duplicates_takes_new_values() {
         assert!(distance(&parts.concat(), &expected) < 1e-12);
     }
 }
+
+#[test]
+fn a_maximum_with_a_nan_is_infinite_on_every_rank() {
+    let most = on_ranks(3, |ranks| {
+        ranks.together(|| Ok(crate::runtime::world::max([1.0, f64::NAN, 2.0][ranks.place().0]))).unwrap()
+    });
+    assert_eq!(most, [f64::INFINITY; 3]);
+}

@@ -1,0 +1,103 @@
+//! A factorisation as PARDISO's callers expect it: tiny pivots are perturbed, and every solve has an answer.
+
+use std::sync::Arc;
+
+use super::call::{Call, Parameter};
+use crate::auto::SINGLE_FACTOR_FLOPS;
+use crate::direct::{self, Direct, DirectParams, NullPivots, Refined, SymbolicCache};
+use crate::error::Result;
+use crate::kernel::{Panel, Precision};
+use crate::options::Options;
+use crate::runtime::limits;
+use crate::sparse::{Csr, SparseOperator};
+
+/// The backward error that refinement aims at, and the one that factors in single precision must reach.
+const FLOOR: f64 = 2.0 * f64::EPSILON;
+const STABLE: f64 = 1e-14;
+/// The steps for factors in single precision, each of which gains at least a factor of four.
+const MOST_SINGLE_STEPS: usize = 30;
+/// The steps where `iparm(8)` is zero.
+const USUAL_STEPS: usize = 2;
+/// The extra steps of one solve in single precision take as long as so many operations for each entry of the factors.
+const FLOPS_PER_SINGLE_SOLVE: f64 = 25.0;
+
+/// All that decides how a matrix is factored.
+pub struct Factoriser<'a> {
+    pub cache: &'a SymbolicCache,
+    /// From `SADDLE_OPTIONS`.
+    pub options: &'a Options,
+    pub order: Option<&'a [u32]>,
+}
+
+impl Factoriser<'_> {
+    pub fn params(&self, call: &Call, allows_single: bool) -> DirectParams<'_> {
+        let Options { settings, recipe, .. } = self.options;
+        let asked = call.iparm[Parameter::Perturbation];
+        let exponent = if asked > 0 { asked.min(300) } else { call.kind.default_perturbation() };
+        let allows_single = allows_single && recipe.precision != Some(Precision::Double);
+        DirectParams {
+            ordering: recipe.precond.whole.ordering,
+            order: self.order,
+            pivoting: recipe.precond.whole.pivoting,
+            null_pivots: if call.kind.is_definite() {
+                NullPivots::Kept
+            } else {
+                NullPivots::Perturbed(10f64.powi(-exponent as i32))
+            },
+            single_from_flops_per_entry: if allows_single { SINGLE_FACTOR_FLOPS } else { f64::INFINITY },
+            ..DirectParams::new(self.cache, settings.max_memory.unwrap_or_else(|| limits::available(1)))
+        }
+    }
+
+    pub fn factor(&self, matrix: Arc<Csr>, call: &Call, allows_single: bool) -> Result<Factors> {
+        Ok(Factors { direct: direct::factor(&matrix, &self.params(call, allows_single))?, matrix, solves: 0 })
+    }
+}
+
+/// One matrix with its factors.
+pub struct Factors {
+    pub direct: Direct,
+    pub matrix: Arc<Csr>,
+    solves: usize,
+}
+
+impl Factors {
+    pub fn is_single(&self) -> bool {
+        self.direct.summary().precision == Precision::Single
+    }
+
+    /// Whether the solves so far would have paid for factors in double precision, which need fewer steps.
+    pub fn is_worth_double(&self) -> bool {
+        let summary = self.direct.summary();
+        self.is_single() && self.solves as f64 * FLOPS_PER_SINGLE_SOLVE * summary.entries as f64 > summary.flops
+    }
+
+    /// `None` if single precision has not reached what double would.
+    pub fn solve(&mut self, call: &Call, transposed: bool, b: &Panel) -> Option<Refined> {
+        let allowed = match call.iparm[Parameter::MostRefinements].unsigned_abs() {
+            0 => USUAL_STEPS,
+            asked => asked as usize,
+        };
+        self.solves += 1;
+        let most_steps = if self.is_single() { MOST_SINGLE_STEPS } else { allowed };
+        let refined = self.direct.refined(None, transposed, b, most_steps, FLOOR);
+        (!self.is_single() || refined.backward_error <= STABLE)
+            .then_some(Refined { steps: refined.steps.min(allowed), ..refined })
+    }
+
+    /// Iterates with these factors on a matrix with other values. `None` if that does not get to the `tolerance`.
+    pub fn solve_other(&self, other: &SparseOperator, transposed: bool, b: &Panel, tolerance: f64) -> Option<Refined> {
+        let refined = self.direct.refined(Some(other), transposed, b, MOST_SINGLE_STEPS, FLOOR.max(1e-3 * tolerance));
+        (refined.residual <= tolerance || refined.backward_error <= STABLE).then_some(refined)
+    }
+
+    /// The first unknown whose pivot is not positive, if the matrix is not definite.
+    pub fn first_failed_pivot(&self) -> Option<usize> {
+        let summary = self.direct.summary();
+        if summary.inertia.is_some_and(|inertia| inertia.positive == self.matrix.rows()) {
+            return None;
+        }
+        let place = self.direct.scaled_pivots().iter().position(|&pivot| pivot <= 0.0).unwrap_or(0);
+        Some(self.direct.order()[place] as usize)
+    }
+}

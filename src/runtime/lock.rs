@@ -1,0 +1,11 @@
+//! Locks on what the whole process shares.
+
+use std::sync::{Mutex, MutexGuard};
+
+/// Such a lock is held for microseconds. So many turns take a good part of a second.
+const ATTEMPTS: usize = 1 << 20;
+
+/// `None` if the lock stays taken, as it does in the child of a `fork` during which another thread held it.
+pub fn try_lock_for_a_while<T>(mutex: &Mutex<T>) -> Option<MutexGuard<'_, T>> {
+    (0..ATTEMPTS).find_map(|_| mutex.try_lock().inspect_err(|_| std::thread::yield_now()).ok())
+}
