@@ -8,6 +8,7 @@ use super::coarsest;
 use super::kept::Transfer;
 use super::params::{AmgParams, Coarsening};
 use crate::runtime::{memory, parallel, world};
+use crate::sparse::nesting::Nesting;
 use crate::sparse::{Block, Csr, ProductPattern};
 
 /// Gives the interpolation from the next level to that of its argument, and remembers what the coarse unknowns stand for.
@@ -45,7 +46,11 @@ fn coarsener(block: &Block, params: &AmgParams) -> Coarsener {
         Coarsening::Classical { least_weight } => {
             let labels = block.labels.as_deref().cloned();
             let mut classical = Classical { labels, strength, symmetric: block.is_symmetric(), least_weight };
-            Box::new(move |a| classical.prolongation(a))
+            let mut is_quadratic = params.through_linear_elements;
+            Box::new(move |a| match std::mem::take(&mut is_quadratic) {
+                true => Nesting::of(a, None, |_| false).prolong,
+                false => classical.prolongation(a),
+            })
         }
         Coarsening::Aggregation => {
             let mut aggregation = Aggregation::new(block, strength);

@@ -9,6 +9,8 @@ use crate::kernel::Precision;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct AmgParams {
     pub coarsening: Coarsening,
+    /// The second level is that of the linear elements within quadratic ones, and coarsening starts from there.
+    pub through_linear_elements: bool,
     /// The share of a row's largest coupling that counts as strong.
     pub strength: f64,
     /// `None` is the cheapest that converges, level by level.

@@ -15,6 +15,12 @@ const EXACT_RTOL: f64 = 1e-12;
 /// The thresholds of strong couplings that took the least time on the problems of `make bench`.
 const CLASSICAL_STRENGTH: f64 = 0.4;
 const AGGREGATION_STRENGTH: f64 = 0.05;
+/// Flat bricks have positive couplings of more than this share of the diagonal. Their couplings across a corner look strong
+/// unless the threshold is higher.
+const STRETCHED_COUPLINGS: f64 = 0.6;
+const STRETCHED_STRENGTH: f64 = 0.65;
+/// Quadratic triangles have three of four unknowns on edges. With fewer found, classical coarsening does as well.
+const LEAST_EDGE_SHARE: f64 = 0.55;
 /// A stand-in is not worth close interpolation. Dropping these weights thins a pressure Laplacian's levels at no cost.
 const STAND_IN_LEAST_WEIGHT: f64 = 0.3;
 /// Rounding the matrix to single precision changes its weakest mode by about this condition number times 6e-8.
@@ -75,13 +81,15 @@ impl Choices for Auto {
             (Coarsening::Aggregation, AGGREGATION_STRENGTH)
         } else {
             let least_weight = if block.is_stand_in { STAND_IN_LEAST_WEIGHT } else { 0.0 };
-            (Coarsening::Classical { least_weight }, CLASSICAL_STRENGTH)
+            let is_stretched = !block.has_components && block.positive_couplings > STRETCHED_COUPLINGS;
+            (Coarsening::Classical { least_weight }, if is_stretched { STRETCHED_STRENGTH } else { CLASSICAL_STRENGTH })
         };
         let is_vector_field = block.has_components || block.has_near_null_vectors;
         let contrast = if is_vector_field { SINGLE_CONTRAST_WITH_COMPONENTS } else { f64::INFINITY };
         let where_safe = PrecisionRule::SingleBelow { condition: SINGLE_CONDITION, contrast };
         AmgParams {
             coarsening,
+            through_linear_elements: !is_vector_field && block.edge_share >= LEAST_EDGE_SHARE,
             strength: asked.strength.unwrap_or(strength),
             smoother: asked.smoother,
             sweeps: asked.sweeps.unwrap_or(1),
@@ -121,10 +129,8 @@ impl Choices for Auto {
         // An attached matrix that is no mass matrix knows more than we do.
         let attached_is_complete = attached.is_some_and(|attached| a.is_callback || !is_mass_like(attached));
         let (nodes, may_add) = (a.rows as f64, !attached_is_complete && !a.is_callback);
-        FittedTerms {
-            attached_is_complete,
-            mass: may_add && a.row_sum_ratio * nodes > LEAST_INERTIA,
-            convection: may_add && !context.symmetric && a.skewness * nodes.powf(EDGE_EXPONENT) > LEAST_REYNOLDS,
-        }
+        let mass = may_add && a.row_sum_ratio * nodes > LEAST_INERTIA;
+        let convection = may_add && !context.symmetric && a.skewness * nodes.powf(EDGE_EXPONENT) > LEAST_REYNOLDS;
+        FittedTerms { attached_is_complete, mass, convection, walls: may_add && !mass && !convection }
     }
 }

@@ -69,6 +69,12 @@ impl Situation<'_> {
         self.traits.storage == Storage::Entries && !(self.traits.distributed && self.traits.rows() > MOST_ROWS_ON_RANKS)
     }
 
+    /// Whether A is a Laplacian in a nodal basis, or one for each component. Nothing suits multigrid better.
+    pub fn has_laplacian(&self) -> bool {
+        let elements = self.traits.elements;
+        self.traits.symmetric && elements.nodal >= 0.5 && elements.coupled_in_node < 0.5
+    }
+
     /// Conjugate gradients, if the matrix may be definite and the caller leaves the method open.
     pub fn method_if_definite(&self) -> Option<Method> {
         let Traits { constraints, storage, symmetric, passes_diagonal_test, .. } = *self.traits;

@@ -4,7 +4,7 @@
 //! zero, or are absent. That is tried for components stored node by node, and for one component after the other.
 
 use super::growth::OUTSIDE;
-use super::{RowInfo, growth, nodes};
+use super::{FieldOrigin, RowInfo, growth, nodes};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::graph::sample;
 use crate::sparse::{Csr, NONE, positions};
@@ -61,7 +61,8 @@ impl Components {
                 if score > best.0 {
                     best = (score, Self { count, labels: parallel::tabulate(k.rows(), label), aligned: true });
                 }
-                if best.0 > CERTAIN {
+                // Every other unknown of a node of four looks like a component too.
+                if best.0 > CERTAIN && (best.1.count != 2 || row_info.field_origin != FieldOrigin::NoneFound) {
                     return best.1;
                 }
             }
@@ -69,11 +70,11 @@ impl Components {
         if let Some((count, labels)) =
             nodes::labels(k, &inner, row_info.sign).filter(|found| given.is_none_or(|given| given == found.0))
         {
-            let score = score(k, &inner, &|i| labels[i]);
             // Equal order with stabilisation: nothing cancels, but a pressure must not be interpolated from velocities.
-            if count == nodes::LARGEST_NODE && best.0 < GOOD {
+            if count == nodes::LARGEST_NODE {
                 return Self { count, labels, aligned: false };
             }
+            let score = score(k, &inner, &|i| labels[i]);
             if score > best.0 + GROWTH_MARGIN {
                 best = (score, Self { count, labels, aligned: false });
             }

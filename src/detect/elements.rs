@@ -4,10 +4,8 @@ use super::row_info::RowInfo;
 use crate::runtime::world;
 use crate::sparse::Csr;
 use crate::sparse::graph::{sample, scramble};
-use crate::sparse::nesting::lies_within;
+use crate::sparse::nesting::{LONGEST_ROW, lies_within};
 
-/// A longer row is no element's, and comparing it would take long.
-const LONGEST_ROW: usize = 500;
 /// The face of a tetrahedron has three vertices and three edges.
 const MOST_CONTAINERS: usize = 6;
 /// A row's sum over its diagonal that is rounding, or a weak mass term.
@@ -26,6 +24,8 @@ pub struct ElementShares {
     pub coupled_in_node: f64,
     /// It is a flux between cells: its row is like a mass matrix's, and it meets one or two constraints.
     pub fluxes: f64,
+    /// Its row sums to zero, as in a stiffness matrix in a nodal basis.
+    pub nodal: f64,
 }
 
 impl ElementShares {
@@ -34,7 +34,7 @@ impl ElementShares {
         let is_local = |i: usize| k.columns(i).last().is_some_and(|&j| (j as usize) < k.rows());
         let pattern = |i: usize| k.columns(i).iter().copied().filter(|&j| is_primal(j as usize));
         let node = |i: usize| pattern(i).map(scramble).fold(0, u64::wrapping_add);
-        let mut counts = [0.0; 5];
+        let mut counts = [0.0; 6];
         for i in
             sample(k.rows()).step_by(3).filter(|&i| is_primal(i) && is_local(i) && k.columns(i).len() <= LONGEST_ROW)
         {
@@ -54,12 +54,12 @@ impl ElementShares {
             let is_nodal = (sum / row_info.diagonal[i]).abs() < NODAL_ROW_SUM;
             let is_nested = (1..=if is_nodal { 2 } else { MOST_CONTAINERS }).contains(&containers.len());
             let is_bubble = is_nested && pattern(i).all(|j| lies_within(pattern(i), k.columns(j as usize)));
-            for (count, holds) in counts.iter_mut().zip([true, is_nested, is_bubble, is_coupled, is_flux]) {
+            for (count, holds) in counts.iter_mut().zip([true, is_nested, is_bubble, is_coupled, is_flux, is_nodal]) {
                 *count += f64::from(holds);
             }
         }
-        let [tried, nested, bubbles, coupled, fluxes] = world::sums(counts);
-        let share = |count: f64| count / tried.max(1.0);
-        Self { nested: share(nested), bubbles: share(bubbles), coupled_in_node: share(coupled), fluxes: share(fluxes) }
+        let counts = world::sums(counts);
+        let [_, nested, bubbles, coupled_in_node, fluxes, nodal] = counts.map(|count| count / counts[0].max(1.0));
+        Self { nested, bubbles, coupled_in_node, fluxes, nodal }
     }
 }

@@ -120,16 +120,20 @@ fn mark_by_coupling(k: &Csr, diagonal: &[f64], fields: &mut [u8]) -> bool {
     {
         return false;
     }
-    let (mut strongest, mut row) = (Vec::new(), Vec::new());
-    for i in 0..rows {
-        row.clear();
-        row.extend(edges(i).filter(|edge| edge.1 != 0.0));
-        row.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-        let across = row.iter().find(|edge| edge.1 < 0.0);
-        for &(j, weight) in row.iter().take(3).chain(across) {
-            memory::push(&mut strongest, (i as u32, j as u32, weight));
+    let parts = parallel::map_ranges(rows, parallel::GRAIN, |span| {
+        let (mut strongest, mut row) = (Vec::new(), Vec::new());
+        for i in span {
+            row.clear();
+            row.extend(edges(i).filter(|edge| edge.1 != 0.0));
+            row.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+            let across = row.iter().find(|edge| edge.1 < 0.0);
+            for &(j, weight) in row.iter().take(3).chain(across) {
+                memory::push(&mut strongest, (i as u32, j as u32, weight));
+            }
         }
-    }
+        strongest
+    });
+    let mut strongest = memory::collect(parts.into_iter().flatten());
     strongest.sort_unstable_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
     let mut forest = Forest::new(rows);
     for &(i, j, weight) in &strongest {

@@ -22,7 +22,11 @@ const STRENGTH_STEPS: f64 = 250.0;
 fn share_a_node(k: &Csr, labels: &[u8], i: usize, j: usize) -> bool {
     let pattern = |i: usize| k.columns(i).iter().filter(|&&column| labels[column as usize] != OUTSIDE);
     let within = |i: usize, j: usize| {
-        let mut missing = pattern(i).filter(|column| k.columns(j).binary_search(column).is_err());
+        let mut others = k.columns(j).iter().peekable();
+        let mut missing = pattern(i).filter(|&column| {
+            while others.next_if(|&other| other < column).is_some() {}
+            others.peek() != Some(&column)
+        });
         missing.nth(k.columns(i).len() / 10).is_none()
     };
     within(i, j) && within(j, i)

@@ -14,7 +14,7 @@ pub use components::Components;
 #[cfg(test)]
 pub use elements::ElementShares;
 pub use elements::MASS_LIKE_ROW_SUM;
-#[cfg(test)]
 pub use fields::FieldOrigin;
+pub use nodes::{LARGEST_NODE, labels as places_in_nodes};
 pub use row_info::{Role, RowInfo};
 pub use traits::{BlockTraits, Storage, Traits};

@@ -6,8 +6,9 @@ use super::fields::FieldOrigin;
 use super::row_info::{Role, RowInfo};
 use crate::input::{Attachment, Snapshot};
 use crate::runtime::world;
-use crate::sparse::Block;
 use crate::sparse::graph::sample;
+use crate::sparse::nesting::edge_share;
+use crate::sparse::{Block, Csr};
 
 /// How much of a matrix is known entry by entry.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -111,12 +112,26 @@ pub struct BlockTraits {
     pub row_sum_ratio: f64,
     /// See [`Block::skewness`].
     pub skewness: f64,
+    /// The mean sum of a row's positive entries off the diagonal, over its diagonal entry.
+    pub positive_couplings: f64,
     /// The unknowns are the components of a vector field, each with its own entries.
     pub has_components: bool,
     pub has_near_null_vectors: bool,
+    /// See [`edge_share`].
+    pub edge_share: f64,
     /// See [`Block::is_stand_in`].
     pub is_stand_in: bool,
     pub distributed: bool,
+}
+
+fn positive_couplings(a: &Csr) -> f64 {
+    let share = |i: usize| {
+        let diagonal = a.get(i, i);
+        a.values(i).iter().map(|value| (value / diagonal).max(0.0)).sum::<f64>() - 1.0
+    };
+    let shares: Vec<f64> = sample(a.rows()).step_by(3).map(share).filter(|share| share.is_finite()).collect();
+    let [sum, count] = world::sums([shares.iter().sum(), shares.len() as f64]);
+    sum / count.max(1.0)
 }
 
 impl BlockTraits {
@@ -130,8 +145,10 @@ impl BlockTraits {
             symmetric: block.is_symmetric(),
             row_sum_ratio: block.row_sum_ratio(),
             skewness: block.skewness(),
+            positive_couplings: positive_couplings(&block.matrix),
             has_components: block.labels.is_some(),
             has_near_null_vectors: !block.near_null.is_empty(),
+            edge_share: edge_share(&block.matrix),
             is_stand_in: block.is_stand_in,
             distributed: world::is_distributed(),
         }

@@ -4,10 +4,11 @@
 //! a nested dissection. With separators of `s` unknowns and rows of `r` entries, a solid takes about `s √(s r)` operations
 //! and `√(s r)` numbers for each unknown (George 1973). A plane takes less as it grows, so a large one is overestimated.
 
-use super::graph::dense_degree;
+use super::graph::{EntryMask, dense_degree};
 use crate::kernel::Precision;
 use crate::runtime::{memory, parallel};
 use crate::sparse::Csr;
+use crate::sparse::graph::prefetch_rows;
 
 /// The factors of the two formulas, and the largest front over the separator. They are fitted to 24 finite-element
 /// systems at two sizes, on which the operations then lie within a factor of three, and the numbers within two.
@@ -64,6 +65,7 @@ const SKIPPED: u32 = 1;
 /// Breadth-first searches on the nonzero entries of a matrix.
 struct Searcher<'a> {
     a: &'a Csr,
+    nonzeros: EntryMask,
     /// A search enters only the unknowns that have its start's number here, and leaves them with a higher one.
     marks: Vec<u32>,
     last_mark: u32,
@@ -108,8 +110,9 @@ impl Searcher<'_> {
             memory::push(&mut layers.starts, layers.unknowns.len());
             for k in std::mem::replace(&mut next, layers.unknowns.len())..layers.unknowns.len() {
                 let i = layers.unknowns[k] as usize;
+                prefetch_rows(self.a, &layers.unknowns[k..]);
                 for (entry, &j) in (self.a.ptr[i]..).zip(self.a.columns(i)) {
-                    if self.marks[j as usize] == open && self.a.val[entry] != 0.0 {
+                    if self.marks[j as usize] == open && self.nonzeros.has(entry) {
                         self.marks[j as usize] = self.last_mark;
                         memory::push(&mut layers.unknowns, j);
                     }
@@ -148,7 +151,7 @@ pub fn estimate(a: &Csr) -> Cost {
     let is_dense = |&i: &usize| a.values(i).iter().filter(|&&value| value != 0.0).count() > dense_degree(n);
     let dense = (0..n).filter(|&i| a.columns(i).len() > longest).filter(is_dense).count() as f64;
     let marks = parallel::tabulate(n, |i| if a.columns(i).len() > longest { SKIPPED } else { 0 });
-    let mut searcher = Searcher { a, marks, last_mark: SKIPPED };
+    let mut searcher = Searcher { a, nonzeros: EntryMask::of_nonzeros(a), marks, last_mark: SKIPPED };
     for start in 0..n {
         if searcher.marks[start] == 0 {
             let piece = searcher.search(start as u32);

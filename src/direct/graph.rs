@@ -1,6 +1,7 @@
 //! Undirected graphs, and the graph of a matrix.
 
 use crate::runtime::{memory, parallel};
+use crate::sparse::graph::scramble;
 use crate::sparse::{Csr, NONE, positions};
 
 /// Each vertex's neighbours, in no particular order and without itself.
@@ -81,7 +82,20 @@ impl Graph {
                 list.truncate(end);
             }
         });
-        directed.with_mirror_images()
+        if directed.is_undirected() { directed } else { directed.with_mirror_images() }
+    }
+
+    /// Whether a hash of the edges is that of their mirror images. Unlike a comparison, it reads each list once and in parallel.
+    fn is_undirected(&self) -> bool {
+        let hash = |from: u32, to: u32| {
+            let product = u128::from(scramble(from)) * u128::from(scramble(to) ^ scramble(u32::MAX));
+            (product >> 64) as u64 ^ product as u64
+        };
+        let balances = parallel::map_ranges(self.len(), parallel::GRAIN, |span| {
+            let edges = span.flat_map(|v| self.neighbours(v).iter().map(move |&u| (v as u32, u)));
+            edges.fold(0u64, |sum, (v, u)| sum.wrapping_add(hash(v, u)).wrapping_sub(hash(u, v)))
+        });
+        balances.into_iter().fold(0, u64::wrapping_add) == 0
     }
 
     /// Adds each edge that is there in one direction only. The lists must be sorted.

@@ -27,7 +27,7 @@ pub mod update;
 mod vector;
 
 pub use compressed::{Checked, Compressed, Rows};
-pub use lanes::Real;
+pub use lanes::{Real, prefetch};
 pub use operator::{Identity, Operator, Projector, in_precision};
 pub use packed::{PackedColumns, packed_len};
 pub use panel::Panel;

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::lanes::{Row, Vector};
+use super::lanes::{Row, Vector, prefetch};
 use super::simd::{LaneKernel, dispatch_lanes};
 use super::{Direction, Panel, Real, Rows, Schedule};
 use crate::runtime::parallel;
@@ -61,6 +61,12 @@ impl<'a, T: Real> Strip<'a, T> {
     }
 }
 
+/// Rows shorter than this wait for memory, as the panel's rows are seldom used twice. Asking for those that are needed
+/// so many entries later took a third off the sweeps of Darcy flow, and did nothing for longer rows.
+const SHORT_ROW: usize = 8;
+const ENTRIES_AHEAD: isize = 48;
+const CACHE_LINE: usize = 64;
+
 /// Sparse rows and the strip that they multiply.
 #[derive(Clone, Copy)]
 struct Product<'a, T, U>(Rows<'a, T>, Strip<'a, U>);
@@ -88,6 +94,16 @@ impl<'a, T: Real, U: Real> Product<'a, T, U> {
             }
             k = k.wrapping_add_signed(step);
         }}; }
+        if const { W * size_of::<U>() >= CACHE_LINE } && left < SHORT_ROW {
+            for _ in 0..left {
+                if let Some(&ahead) = a.idx.get(k.wrapping_add_signed(ENTRIES_AHEAD * step)) {
+                    let row = x.first.wrapping_add(ahead as usize * x.width);
+                    (0..W).step_by(CACHE_LINE / size_of::<U>()).for_each(|column| prefetch(row.wrapping_add(column)));
+                }
+                add_next!(sum);
+            }
+            return;
+        }
         // With few registers to add into, more sets of them hide the latency of the multiply-add on a long row.
         if const { W / V::LANES <= 3 } && left >= 8 {
             let mut others = [Row::splat(T::ZERO); 3];

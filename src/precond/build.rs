@@ -77,6 +77,7 @@ pub struct FittedTerms {
     pub attached_is_complete: bool,
     pub mass: bool,
     pub convection: bool,
+    pub walls: bool,
 }
 
 /// An approximate inverse, with what it cost and how it was made.
@@ -178,7 +179,8 @@ impl Display for Remark {
             Self::Fitted(terms, factor) => {
                 let mass = if terms.mass { ", mass" } else { "" };
                 let convection = if terms.convection { ", convection" } else { "" };
-                write!(f, "terms for viscosity{mass}{convection}; the first is multiplied by {factor:.2}")
+                let walls = if terms.walls { ", walls" } else { "" };
+                write!(f, "terms for viscosity{mass}{convection}{walls}; the first is multiplied by {factor:.2}")
             }
             Self::Ignored(mismatch) => write!(f, "ignored: {mismatch}"),
         }

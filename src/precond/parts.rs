@@ -75,8 +75,16 @@ impl<'a> Parts<'a> {
 
     /// The solver of `auto`, for a block that has no option key and so no place in the report.
     pub fn unnamed_solver(&mut self, block: &Block) -> Result<Arc<dyn Operator>> {
-        let recipe = BlockRecipe::default();
-        let built = block_solver::build(block, &recipe, "precond.s", Purpose::Approximate, &self.context())?;
+        self.unnamed(block, &BlockRecipe::default())
+    }
+
+    /// Multigrid for such a block.
+    pub fn unnamed_multigrid(&mut self, block: &Block) -> Result<Arc<dyn Operator>> {
+        self.unnamed(block, &BlockRecipe::of(BlockSolver::Basic(BasicSolver::Amg)))
+    }
+
+    fn unnamed(&mut self, block: &Block, recipe: &BlockRecipe) -> Result<Arc<dyn Operator>> {
+        let built = block_solver::build(block, recipe, "precond.s", Purpose::Approximate, &self.context())?;
         self.cost.add(built.cost);
         Ok(built.operator)
     }

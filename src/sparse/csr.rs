@@ -245,9 +245,13 @@ pub(super) fn sort_row(idx: &mut [u32], val: &mut [f64]) {
             (idx[hole], val[hole]) = (column, value);
         }
     } else {
-        let mut entries = memory::collect(idx.iter().copied().zip(val.iter().copied()));
-        entries.sort_unstable_by_key(|entry| entry.0);
-        entries.into_iter().enumerate().for_each(|(k, entry)| (idx[k], val[k]) = entry);
+        // Plain numbers sort twice as fast as pairs: each has a column in its upper half, and that entry's place below.
+        let mut keys = memory::collect((0..).zip(&*idx).map(|(k, &column)| u64::from(column) << 32 | k));
+        keys.sort_unstable();
+        for (key, column) in keys.iter_mut().zip(idx) {
+            (*column, *key) = ((*key >> 32) as u32, val[*key as u32 as usize].to_bits());
+        }
+        val.iter_mut().zip(keys).for_each(|(value, bits)| *value = f64::from_bits(bits));
     }
 }
 

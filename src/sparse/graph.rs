@@ -1,7 +1,19 @@
 //! The graph of a matrix: connected pieces, and a numbering that keeps neighbours close.
 
 use super::{Csr, NONE};
+use crate::kernel::prefetch;
 use crate::runtime::memory;
+
+/// Asks for the rows that a breadth-first search will read soon, as they lie all over memory. `queue` starts at its next.
+#[inline]
+pub fn prefetch_rows(a: &Csr, queue: &[u32]) {
+    if let Some(&later) = queue.get(12) {
+        prefetch(&a.ptr[later as usize]);
+    }
+    if let Some(&soon) = queue.get(4) {
+        a.columns(soon as usize).chunks(16).take(8).for_each(|line| prefetch(line.as_ptr()));
+    }
+}
 
 /// Disjoint sets, in which each member is also on one of two sides.
 pub struct Forest {
@@ -111,9 +123,10 @@ pub fn breadth_first(k: &Csr, starts: &[u32], vertex: &[u32]) -> Vec<u32> {
         };
         visit(start, &mut queue);
         while let Some(&i) = queue.get(next) {
-            k.columns(i as usize)
-                .iter()
-                .for_each(|&j| visit(vertex.get(j as usize).copied().unwrap_or(NONE), &mut queue));
+            prefetch_rows(k, &queue[next..]);
+            for &j in k.columns(i as usize) {
+                visit(vertex.get(j as usize).copied().unwrap_or(NONE), &mut queue);
+            }
             next += 1;
         }
     }

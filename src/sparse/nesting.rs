@@ -13,9 +13,18 @@ use super::graph::sample;
 use super::{Csr, NONE};
 use crate::runtime::{memory, parallel, world};
 
+/// A longer row is no element's, and comparing it would take long.
+pub const LONGEST_ROW: usize = 500;
 /// A row's sum is zero if it is below this share of its diagonal entry. The second leaves room for a weak mass term.
 const ZERO_SUM: f64 = 1e-9;
 const SMALL_SUM: f64 = 0.05;
+
+/// The row of an edge between two triangles. In a Laplacian each of its ends has a zero for the two edges opposite, which
+/// many codes do not store. Even so the end's row is longer by this factor, which no other edge's is.
+const PLANE_EDGE_ENTRIES: usize = 9;
+const PLANE_END_LENGTH: f64 = 1.35;
+/// Quadratic triangles have 11.5 entries in a row on average, and tetrahedra over 20.
+const PLANE_MEAN_ENTRIES: usize = 13;
 
 /// Which unknowns the linear elements do without, and how those take their values.
 pub struct Nesting {
@@ -42,6 +51,32 @@ pub fn lies_within(inner: impl IntoIterator<Item = u32>, outer: &[u32]) -> bool 
     inner.into_iter().all(|j| rest.find(|&&other| other >= j) == Some(&j))
 }
 
+/// Whether row `i` would lie within row `j`, were the zeros of a plane Laplacian stored.
+fn is_plane_edge_of(a: &Csr, i: usize, j: usize) -> bool {
+    let (own, other) = (a.columns(i), a.columns(j));
+    own.len() <= PLANE_EDGE_ENTRIES
+        && a.nnz() <= PLANE_MEAN_ENTRIES * a.rows()
+        && other.len() as f64 >= PLANE_END_LENGTH * own.len() as f64
+        && a.get(i, j).abs() > ZERO_SUM * a.get(i, i).abs()
+        && own.iter().filter(|k| !other.contains(k)).count() <= 2
+}
+
+/// The share of a scalar matrix's unknowns that lie on edges, from a sample of the rows that are far from other ranks.
+pub fn edge_share(a: &Csr) -> f64 {
+    let is_local = |&i: &usize| a.columns(i).last().is_some_and(|&j| (j as usize) < a.rows());
+    let is_on_edge = |&i: &usize| {
+        let contains = |&&j: &&u32| {
+            let other = a.columns(j as usize);
+            other.len() > a.columns(i).len()
+                && (lies_within(a.columns(i).iter().copied(), other) || is_plane_edge_of(a, i, j as usize))
+        };
+        a.columns(i).iter().filter(contains).count() == 2
+    };
+    let tried = || sample(a.rows()).step_by(5).filter(is_local).filter(|&i| a.columns(i).len() <= LONGEST_ROW);
+    let [on_edges, all] = world::sums([tried().filter(is_on_edge).count() as f64, tried().count() as f64]);
+    on_edges / all.max(1.0)
+}
+
 /// For each row, the other rows that its pattern lies within: the first two, how many, and how many of them are longer. One
 /// of its own length counts as many, since nothing then tells which of the two lies on the edge.
 fn containers(a: &Csr) -> Vec<[u32; 4]> {
@@ -52,11 +87,13 @@ fn containers(a: &Csr) -> Vec<[u32; 4]> {
         for &j in a.columns(i) {
             let others = &signatures[j as usize];
             let lacks = (0..4).fold(0, |lacks, k| lacks | bits[k] & !others[k]);
-            if lacks == 0 && j as usize != i && lies_within(own.iter().copied(), whole.columns(j as usize)) {
+            let is_within =
+                lacks == 0 && j as usize != i && lies_within(own.iter().copied(), whole.columns(j as usize));
+            if is_within || is_plane_edge_of(&whole, i, j as usize) {
                 found[found[2].min(1) as usize] = j;
                 let is_longer = whole.columns(j as usize).len() > own.len();
                 found[2] += if is_longer { 1 } else { 3 };
-                found[3] += u32::from(is_longer);
+                found[3] += u32::from(is_longer && is_within);
             }
         }
         found

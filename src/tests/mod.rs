@@ -5,6 +5,7 @@ mod choices;
 mod common;
 mod kinds;
 mod on_ranks;
+mod stokes;
 mod two_level;
 
 use crate::precond::Remark;

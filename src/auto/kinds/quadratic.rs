@@ -12,6 +12,8 @@ const BUBBLE_STEPS: f64 = 5.0;
 /// Its work counts as so many steps.
 const FLAT_FLOPS_PER_ENTRY: f64 = 450.0;
 const FLAT_STEPS: f64 = 80.0;
+/// Plane flows are computed at Reynolds numbers where the iteration takes over a hundred steps.
+const FLAT_CONVECTION_STEPS: f64 = 200.0;
 /// The coarse system's factorisation costs about this share of the whole matrix's. Beyond so many steps, multigrid wins
 /// on a vector Laplacian, and on a solid.
 const COARSE_SHARE: f64 = 1.0 / 25.0;
@@ -28,6 +30,7 @@ pub fn recognise(situation: &Situation) -> Option<Candidate> {
     let is_coupled = traits.elements.coupled_in_node >= LEAST_SHARE;
     if !suits
         || !is_coupled && traits.has_schur_matrix
+        || situation.has_laplacian()
         || situation.asked.precond.names_blocks()
         || situation.needs_symmetry() && traits.constraints > 0
     {
@@ -37,8 +40,10 @@ pub fn recognise(situation: &Situation) -> Option<Candidate> {
     let is_flat = situation.can_factor() && (situation.factor_cost)().flops_per_entry() < FLAT_FLOPS_PER_ENTRY;
     let steps = if traits.elements.bubbles >= LEAST_SHARE {
         BUBBLE_STEPS
-    } else if is_flat {
+    } else if is_flat && traits.symmetric {
         FLAT_STEPS
+    } else if is_flat {
+        FLAT_CONVECTION_STEPS
     } else {
         EXPECTED_STEPS
     };

@@ -1,11 +1,12 @@
 //! The groups of unknowns whose errors are judged apart. Its functions are collective.
 //!
 //! A group is the part of a field whose unknowns have about one natural size. So a field that detection has missed, in units of
-//! its own, still makes a group.
+//! its own, still makes a group. So does each place in a node, where convection may have hidden a pressure.
 
-use crate::detect::RowInfo;
+use crate::detect::{FieldOrigin, LARGEST_NODE, RowInfo, places_in_nodes};
+use crate::driver::task::Detected;
 use crate::kernel::{MAX_WIDTH, Panel, Scalars, exponent};
-use crate::runtime::{parallel, world};
+use crate::runtime::{memory, parallel, world};
 use crate::system::BlockSystem;
 
 /// A number for each group and each column.
@@ -30,6 +31,8 @@ const NO_GROUP: u8 = u8::MAX;
 /// One group.
 struct Group {
     field: usize,
+    /// Its field, or its place in a node.
+    class: usize,
     /// About the natural size of its unknowns.
     unit: f64,
     rows: f64,
@@ -42,33 +45,46 @@ pub struct Groups {
     of_row: Vec<u8>,
 }
 
+/// Each unknown's place in its node, for an unsymmetric matrix in which no constraints were found.
+fn hidden_fields(matrix: &Detected) -> Option<Vec<u8>> {
+    let Detected { snapshot, row_info, traits } = matrix;
+    if traits.symmetric || traits.field_origin != FieldOrigin::NoneFound {
+        return None;
+    }
+    let free = memory::collect((0..snapshot.k.rows() as u32).filter(|&i| !row_info.roles[i as usize].is_prescribed()));
+    places_in_nodes(&snapshot.k, &free, row_info.sign).map(|found| found.1)
+}
+
 impl Groups {
-    pub fn new(row_info: &RowInfo) -> Self {
-        let RowInfo { fields, roles, sizes, .. } = row_info;
+    pub fn new(matrix: &Detected) -> Self {
+        let RowInfo { fields, roles, sizes, .. } = &*matrix.row_info;
+        let places = hidden_fields(matrix);
+        let classes = places.as_ref().unwrap_or(fields);
         let bin = |i: usize| {
             let shifted = exponent(sizes[i]) + EXPONENTS as i32 / 2;
-            fields[i] as usize * EXPONENTS + shifted.clamp(0, EXPONENTS as i32 - 1) as usize
+            (classes[i] as usize).min(LARGEST_NODE - 1) * EXPONENTS + shifted.clamp(0, EXPONENTS as i32 - 1) as usize
         };
-        let mut counts = vec![0.0; 3 * EXPONENTS];
+        let mut counts = vec![0.0; LARGEST_NODE * EXPONENTS];
         for i in (0..roles.len()).filter(|&i| !roles[i].is_prescribed()) {
             counts[bin(i)] += 1.0;
         }
         world::reduce(&mut counts, world::Reduction::Sum);
 
         let (mut groups, mut group_of_bin) = (Vec::<Group>::new(), vec![NO_GROUP; counts.len()]);
-        for (field, counts) in counts.chunks(EXPONENTS).enumerate() {
+        for (class, counts) in counts.chunks(EXPONENTS).enumerate() {
+            let field = if places.is_some() { 0 } else { class };
             let (first, rows, mut last_bin) = (groups.len(), counts.iter().sum::<f64>(), None);
             for bin in (0..EXPONENTS).filter(|&bin| counts[bin] > 0.0) {
                 if last_bin.replace(bin).is_none_or(|last| bin > last + GAP)
                     && groups.len() < first + MOST_GROUPS_IN_FIELD
                 {
                     let unit = (bin as f64 - (EXPONENTS / 2) as f64).exp2();
-                    groups.push(Group { field, unit, rows: 0.0, is_judged_alone: false });
+                    groups.push(Group { field, class, unit, rows: 0.0, is_judged_alone: false });
                 }
                 let last = groups.len() - 1;
                 groups[last].rows += counts[bin];
                 groups[last].is_judged_alone = groups[last].rows >= LEAST_SHARE * rows;
-                group_of_bin[field * EXPONENTS + bin] = last as u8;
+                group_of_bin[class * EXPONENTS + bin] = last as u8;
             }
         }
         let of_row =
@@ -82,7 +98,8 @@ impl Groups {
 
     /// Whether some field has two large parts of very different sizes, so that it may well be two fields.
     pub fn has_split_field(&self) -> bool {
-        (0..3).any(|field| self.groups.iter().filter(|group| group.field == field && group.is_judged_alone).count() > 1)
+        let large_parts = |class| self.groups.iter().filter(move |group| group.class == class && group.is_judged_alone);
+        (0..LARGEST_NODE).any(|class| large_parts(class).count() > 1)
     }
 
     /// The size of an unknown of row `i`'s group, in the column where that is largest; zero for a prescribed one.

@@ -110,7 +110,10 @@ impl Batch<'_> {
         let mut r = self.start()?;
         self.taken_over_at = self.worst_relative();
         self.start_pacing();
-        watcher(0, self.worst_relative())?;
+        if let Err(error) = watcher(0, self.worst_relative()) {
+            self.reopen_remembered_columns();
+            return Err(error);
+        }
         while self.any(ColumnState::is_running) && self.steps < self.settings.max_iter {
             let (before, substitutes) = (self.steps, self.substitutes());
             let run = if substitutes { self.substitute(r)? } else { self.correct(r, watcher)? };
@@ -135,6 +138,15 @@ impl Batch<'_> {
         }
         self.driver.end_batch(self.effort());
         Ok(())
+    }
+
+    /// A monitor that stops the solve at its start gets the same status whether or not the history knew the answers.
+    fn reopen_remembered_columns(&mut self) {
+        for (j, state) in self.states.iter_mut().enumerate() {
+            if self.settings.guess == Guess::Zero && self.guessed && self.sizes[j] > 0.0 {
+                state.status = state.status.filter(|&status| status != Status::Ok);
+            }
+        }
     }
 
     /// Hands the new solutions to the history.

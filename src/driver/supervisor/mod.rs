@@ -52,7 +52,7 @@ impl Driver {
         let task = Task::new(snapshot, options)?;
         Ok(Self {
             check: ResidualCheck::new(&task.matrix, task.may_transform()),
-            groups: Groups::new(&task.matrix.row_info),
+            groups: Groups::new(&task.matrix),
             estimator: None,
             task,
             fallbacks: Fallbacks::default(),

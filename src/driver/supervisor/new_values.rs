@@ -24,7 +24,7 @@ impl Driver {
         let same_kind = new.has_structure_of(before) && new.passes_diagonal_test == before.passes_diagonal_test;
         self.check = ResidualCheck::new(&matrix, self.task.may_transform());
         let has_same_gaps = matrix.snapshot.k.has_empty_lines_of(&self.task.matrix.snapshot.k);
-        (self.groups, self.estimator) = (Groups::new(&matrix.row_info), None);
+        (self.groups, self.estimator) = (Groups::new(&matrix), None);
         (self.task.matrix, self.has_searched) = (matrix, false);
         self.history.forget_images();
         if !same_kind || !has_same_gaps {

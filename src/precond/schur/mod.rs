@@ -1,5 +1,6 @@
 //! Approximate inverses of the Schur complement S = B A⁻¹ Bᵀ + C.
 
+mod channel;
 mod commutator;
 mod fitted;
 mod level;

@@ -21,7 +21,12 @@ const LEAST_DENSE: usize = 300;
 
 /// B diag(A)⁻¹ Bᵀ + C.
 pub fn simple(system: &BlockSystem) -> Csr {
-    let product = sparse_product(system, &inverse_diagonal(system));
+    weighted(system, &inverse_diagonal(system))
+}
+
+/// B diag(`weights`) Bᵀ + C.
+pub fn weighted(system: &BlockSystem, weights: &[f64]) -> Csr {
+    let product = sparse_product(system, weights);
     if system.has_block(1, 1) { product.plus(-1.0, &system.block(1, 1)) } else { product }
 }
 
@@ -69,11 +74,16 @@ fn sum_of_squares(matrix: &Csr) -> f64 {
 
 /// An approximate inverse of [`simple`].
 pub fn inverse(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
-    let mut block = Block::new(simple(parts.system));
+    parts.solver_s(&stand_in(parts.system, simple(parts.system)), Purpose::Approximate)
+}
+
+/// A Laplacian for the pressure, with what multigrid should know of it.
+pub fn stand_in(system: &BlockSystem, laplacian: Csr) -> Block {
+    let mut block = Block::new(laplacian);
     block.is_stand_in = true;
-    let constant = parts.system.constant_pressure();
+    let constant = system.constant_pressure();
     if world::any(constant.contains(&0.0)) {
         block.near_null = Arc::new(vec![constant]);
     }
-    parts.solver_s(&block, Purpose::Approximate)
+    block
 }
