@@ -10,7 +10,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::{Csr, NONE};
+use super::{Csr, NONE, balance};
 use crate::kernel::exponent;
 use crate::runtime::{memory, parallel};
 
@@ -59,19 +59,25 @@ fn opposite_of_largest(levels: impl Iterator<Item = i32>) -> Option<i32> {
 ///
 /// Any would do, but the searches move them no further than they must.
 fn first_shifts(a: &Csr) -> Vec<i32> {
+    let balance = balance::column_shifts(a).unwrap_or_else(|| memory::zeros(a.rows()));
+    let balanced_row = |i: usize| {
+        let balance = &balance;
+        a.row(i).map(move |(j, value)| (j, level(value) + balance[j] - balance[i]))
+    };
     let diagonal = parallel::tabulate(a.rows(), |i| level(a.get(i, i)));
     let by_diagonal = parallel::tabulate(a.rows(), |i| if diagonal[i] == ABSENT { ABSENT } else { -diagonal[i] >> 1 });
     // An unknown whose diagonal is small beside its couplings gives way to the neighbours with a larger one.
     let yielding = parallel::tabulate(a.rows(), |i| {
         let larger = |j: usize| if diagonal[j] >= diagonal[i] { by_diagonal[j] } else { ABSENT };
-        opposite_of_largest(a.row(i).map(|(j, value)| level(value) + larger(j))).unwrap_or(ABSENT)
+        opposite_of_largest(balanced_row(i).map(|(j, level)| level + larger(j))).unwrap_or(ABSENT)
     });
     parallel::tabulate(a.rows(), |i| {
         if yielding[i] != ABSENT {
-            return yielding[i];
+            return balance[i] + yielding[i];
         }
-        let by_neighbours = opposite_of_largest(a.row(i).map(|(j, value)| level(value) + yielding[j]));
-        by_neighbours.unwrap_or_else(|| opposite_of_largest(a.row(i).map(|(_, value)| level(value))).unwrap_or(0) / 2)
+        let by_neighbours = opposite_of_largest(balanced_row(i).map(|(j, level)| level + yielding[j]));
+        let alone = || opposite_of_largest(balanced_row(i).map(|(_, level)| level)).unwrap_or(0) / 2;
+        balance[i] + by_neighbours.unwrap_or_else(alone)
     })
 }
 

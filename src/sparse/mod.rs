@@ -1,6 +1,7 @@
 //! Sparse matrices: import, algebra, orderings and files.
 
 mod algebra;
+mod balance;
 mod block;
 pub mod columns;
 mod csr;

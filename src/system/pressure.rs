@@ -36,7 +36,7 @@ impl BlockSystem {
                 let own_size: f64 = entries.clone().map(|entry| entry.1.abs()).sum();
                 open[start + i] = sum.abs() > if *start == 0 { noise } else { noise.min(CANCELLED * own_size) };
                 entries
-                    .filter(|&(j, value)| j < m && value.abs() > noise)
+                    .filter(|&(j, value)| j < m && value.abs() * self.weight(start + i) > NULL * sizes[j])
                     .for_each(|(j, _)| forest.join(start + i, n + j, false));
             }
         }

@@ -71,7 +71,8 @@ impl<'a> Reference<'a> {
         }
         let (mut rng, mut worst) = (Rng(0), vec![0.0f64; x.len()]);
         for _ in 0..6 {
-            let noise: Vec<f64> = sizes.iter().map(|size| f64::EPSILON * size * rng.number().signum()).collect();
+            // With signs alone, the equal roundings of the two rows of a tie would cancel in every sample now and then.
+            let noise: Vec<f64> = sizes.iter().map(|size| f64::EPSILON * size * rng.number()).collect();
             for (worst, change) in worst.iter_mut().zip(self.substitute(&noise)) {
                 *worst = worst.max(change.abs());
             }

@@ -204,7 +204,10 @@ const CHOSEN: [&str; 6] = [
 
 #[test]
 fn success_means_that_each_field_is_right_and_its_estimate_is_not_far_too_small() {
-    each(seeds(150), |seed| {
+    // These are rare: ties under wild units, a pressure that a penalty leaves a single velocity, and slow modes that are
+    // easy to miss.
+    let hard = [1312, 1359, 1403, 2031, 2905, 3732, 4377, 4567, 6074, 6330, 6728, 6935];
+    each(seeds(150).chain(hard), |seed| {
         let rng = &mut Rng(seed);
         let system = System::rewritten(rng);
         let (n, b) = (system.b.len(), &system.b);

@@ -150,9 +150,10 @@ impl Groups {
         [0, 1, 2].map(|field| self.relative_error(errors, sizes, j, |group| self.groups[group].field == field))
     }
 
-    /// The relative error by which column `j` is judged: of its worst field or large group. Not collective.
-    pub fn worst_error(&self, errors: &PerGroup, sizes: &PerGroup, j: usize) -> f64 {
-        let alone = (0..self.len()).filter(|&group| self.groups[group].is_judged_alone);
+    /// The relative error by which column `j` is judged: of its worst field or large group, or with `is_strict` of any
+    /// group. Not collective.
+    pub fn worst_error(&self, errors: &PerGroup, sizes: &PerGroup, j: usize, is_strict: bool) -> f64 {
+        let alone = (0..self.len()).filter(|&group| is_strict || self.groups[group].is_judged_alone);
         let of_parts = alone.map(|one| self.relative_error(errors, sizes, j, |group| group == one) / PART_ALLOWANCE);
         of_parts.chain(self.field_errors(errors, sizes, j)).fold(0.0, f64::max)
     }

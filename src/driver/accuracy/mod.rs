@@ -21,9 +21,10 @@ use crate::runtime::parallel;
 const TRUSTED_STEPS: usize = 120;
 /// Random loads from which a factorisation's gains are taken. One alone may happen to miss the weakest mode.
 const RANDOM_LOADS: usize = 4;
-/// The known error has a part of about ½ along every direction. Once all of it is below this, one that the iteration
-/// cannot move would have shown, but for one time in a hundred.
+/// Each known error has a part of about ½ along every direction. Once all of it is below this, one that the iteration
+/// cannot move would have shown, but for one time in a hundred. Two of them cost little more than one.
 const REMOVED_ERROR: f64 = 0.01;
+const KNOWN_ERRORS: usize = 2;
 /// The known error gets so many steps, or twice those of the solve.
 const LEAST_PROBE_STEPS: usize = 400;
 
@@ -65,11 +66,11 @@ impl Estimator {
             return Ok(Self::Preconditioned);
         }
         let steps = LEAST_PROBE_STEPS.max(2 * evidence.steps);
-        let (mut estimator, rest) = remove_known_error(prepared, groups, steps)?;
+        let (mut estimator, rest) = remove_known_error(prepared, groups, steps, is_inverse)?;
         // What is left may be a null vector, along which no solution is better than another.
-        if estimator == Self::Blind && prepared.system.annihilates(rest.values())? {
+        if estimator == Self::Blind && prepared.system.annihilates(&rest)? {
             if task.may_transform() && singular::search(prepared)? > 0 {
-                estimator = remove_known_error(prepared, groups, steps)?.0;
+                estimator = remove_known_error(prepared, groups, steps, is_inverse)?.0;
             }
             if estimator == Self::Blind {
                 estimator =
@@ -140,18 +141,32 @@ fn gains_of_solution(prepared: &PreparedSolver, groups: &Groups, evidence: &Evid
     Ok(Estimator::Gains((0..groups.len()).map(|group| (evidence.sizes[group] / norms).largest()).collect()))
 }
 
-/// Iterates on `K v = 0` from a random `v`, which is then its own error. Also returns what is left of it.
-fn remove_known_error(prepared: &PreparedSolver, groups: &Groups, steps: usize) -> Result<(Estimator, Panel<'static>)> {
+/// Iterates on `K v = 0` from random `v`, which are then their own errors. Also returns the largest that is left.
+fn remove_known_error(
+    prepared: &PreparedSolver,
+    groups: &Groups,
+    steps: usize,
+    is_inverse: bool,
+) -> Result<(Estimator, Vec<f64>)> {
     let system = &prepared.system;
     let inverse_squares = parallel::tabulate(system.rows(), |i| system.natural_size(i).powi(-2));
-    let (mut v, mut gains, mut left) = (system.noise(8, 1), vec![0.0f64; groups.len()], f64::INFINITY);
+    let (mut v, mut gains, mut left) = (system.noise(8, KNOWN_ERRORS), vec![0.0f64; groups.len()], f64::INFINITY);
+    let mut before: Option<PerGroup> = None;
     Purifier { prepared, most_steps: steps, least_gain: 0.999 }.run(&mut v, |v, residual| {
-        left = Space { global: false, weights: Some(&inverse_squares) }.norm(v)[0];
-        for (gain, error) in gains.iter_mut().zip(groups.norms_of_unknowns(system, v)) {
-            *gain = gain.max((error / residual)[0]);
+        left = Space { global: false, weights: Some(&inverse_squares) }.norm(v).largest();
+        let errors = groups.norms_of_unknowns(system, v);
+        for (group, gain) in gains.iter_mut().enumerate() {
+            // The slowest mode goes all at once, somewhere within a run. Where no second estimate would show it, the error
+            // counts as halfway between that before the run and that after it.
+            let earlier = before.as_ref().filter(|_| !is_inverse).unwrap_or(&errors)[group];
+            *gain = gain.max((errors[group].sqrt() * earlier.sqrt() / residual).largest());
         }
+        before = Some(errors);
         // The error falls more slowly than the residual.
         (left > REMOVED_ERROR).then(|| Scalars::splat(0.1 * REMOVED_ERROR / left))
     })?;
-    Ok((if left <= REMOVED_ERROR { Estimator::Gains(gains) } else { Estimator::Blind }, v))
+    let rest = Space { global: false, weights: Some(&inverse_squares) }.norm(&v);
+    let worst = (0..KNOWN_ERRORS).find(|&j| rest[j] == rest.largest()).unwrap_or(0);
+    let rest = parallel::tabulate(v.rows(), |i| v.values::<f64>()[i * KNOWN_ERRORS + worst]);
+    Ok((if left <= REMOVED_ERROR { Estimator::Gains(gains) } else { Estimator::Blind }, rest))
 }

@@ -9,7 +9,7 @@ use crate::kernel::Panel;
 use crate::runtime::{parallel, world};
 
 /// A term is small if it lies in this range, beside the second largest of its row. Less is the rounding of a zero.
-const SMALL: std::ops::Range<f64> = 1e-15..1e-5;
+const SMALL: std::ops::Range<f64> = 1e-15..1e-4;
 
 /// Whether any row has more small terms than others. `sizes` are the groups' norms of `x`. Collective.
 pub fn has_stiff_rows(matrix: &Detected, groups: &Groups, x: &Panel, sizes: &PerGroup) -> bool {

@@ -73,7 +73,7 @@ impl Batch<'_> {
         }
         for j in (0..passes.len()).filter(|&j| passes[j]) {
             let (errors, sizes) = errors.as_ref().expect("only an estimate rejects");
-            self.states[j].tighten(self.driver.groups.worst_error(errors, sizes, j));
+            self.states[j].tighten(self.driver.worst_error(errors, sizes, j));
         }
         Ok(r)
     }
@@ -93,7 +93,7 @@ impl Batch<'_> {
         let norms = self.of_running(|state| state.now.residual.weighted) * *removable;
         let (errors, sizes) = self.record_errors(r, norms, &passes)?;
         for j in (0..passes.len()).filter(|&j| passes[j]) {
-            let (error, state) = (self.driver.groups.worst_error(&errors, &sizes, j), &mut self.states[j]);
+            let (error, state) = (self.driver.worst_error(&errors, &sizes, j), &mut self.states[j]);
             if !state.allows(error) {
                 state.tighten(error / removable[j]);
                 ends[j] = None;
@@ -149,7 +149,7 @@ impl Batch<'_> {
     fn accept(&mut self, estimate: Option<&(PerGroup, PerGroup)>, measure: &Measure, passes: &mut [bool]) {
         for (j, state) in self.states.iter_mut().enumerate() {
             let is_small = |(errors, sizes): &(PerGroup, PerGroup)| {
-                state.now.residual.weighted == 0.0 || state.allows(self.driver.groups.worst_error(errors, sizes, j))
+                state.now.residual.weighted == 0.0 || state.allows(self.driver.worst_error(errors, sizes, j))
             };
             if passes[j] && estimate.is_none_or(is_small) {
                 passes[j] = false;

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use self::experience::Experience;
 pub use self::remedies::Remedy;
-use super::accuracy::{Estimator, Evidence, Groups};
+use super::accuracy::{Estimator, Evidence, Groups, PerGroup};
 use super::events::Event;
 use super::fallbacks::Fallbacks;
 use super::history::History;
@@ -141,6 +141,12 @@ impl Driver {
     /// What was built, if the preconditioner is a factorisation of the present values.
     pub fn exact_factors(&self) -> Option<DirectSummary> {
         self.prepared().factorisation().filter(|_| !self.reuse.is_stale)
+    }
+
+    /// The relative error by which column `j` is judged. A step of refinement is cheap, so with exact factors even a few
+    /// odd rows must be right by themselves.
+    pub fn worst_error(&self, errors: &PerGroup, sizes: &PerGroup, j: usize) -> f64 {
+        self.groups.worst_error(errors, sizes, j, self.exact_factors().is_some())
     }
 
     /// Whether the factors have null pivots whose vectors are yet to be found.
