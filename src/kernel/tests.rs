@@ -123,8 +123,9 @@ fn updates_and_inner_products() {
     });
 }
 
-/// The instruction set is chosen once in a process.
+/// The instruction set is chosen once in a process. An emulated one cannot start another, so `tests/arm/run` does that.
 #[test]
+#[cfg(target_arch = "x86_64")]
 fn narrower_instruction_sets() {
     for level in ["avx2", "baseline"] {
         let mut command = std::process::Command::new(std::env::current_exe().unwrap());
