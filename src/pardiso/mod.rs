@@ -106,6 +106,7 @@ impl Handle {
         if first > 1 && self.slots.is_empty() {
             refuse!(BadArgument, "phase {} needs an analysis, phase 11, before it", call.phase);
         }
+        memory::expect_rows(call.order());
         let options = Options::parse("")?;
         let entries = arrays.ia(call.n + 1).map_or(usize::MAX, |ia| ia[call.n].into() as usize);
         let entries = entries.saturating_mul(call.order() / call.n);
@@ -115,7 +116,6 @@ impl Handle {
         self.is_single = call.iparm.is_single();
         let slot = self.slots.entry(mnum).or_default();
         self.context.get_or_insert_with(|| Context::new(threads, None)).enter(|| {
-            memory::expect_rows(call.order());
             if first == 1 {
                 slot.analyse(call, arrays, &options)?;
             }

@@ -15,6 +15,7 @@ use crate::sparse::import::require_len;
 pub fn open(matrix: &Matrix, text: &str) -> Result<(Options, Context)> {
     let ranks = matrix.ranks();
     let options = ranks.together(|| {
+        memory::ensure(0);
         let options = world::agree(Options::parse(text))?;
         world::same("their options", options.fingerprint().into())?;
         Ok(options)

@@ -2,6 +2,7 @@
 #include "check.h"
 
 #include <mkl.h>
+#include <sys/resource.h>
 
 #define IPARM(i) iparm[(i) - 1]
 static const double TIGHT = 1e-11;
@@ -125,7 +126,19 @@ static void service_calls_and_foreign_handles(void) {
     CHECK(run(33, &k) == -1 && run(-1, NULL) == 0);
 }
 
+static void a_first_call_without_memory(void) {
+    const csr k = compress(0.2, 1, 0);
+    struct rlimit usual, none;
+    start(11);
+    CHECK(getrlimit(RLIMIT_AS, &usual) == 0);
+    none = usual, none.rlim_cur = 1;
+    CHECK(setrlimit(RLIMIT_AS, &none) == 0);
+    const int32_t error = run(13, &k);
+    CHECK(setrlimit(RLIMIT_AS, &usual) == 0 && error == -2 && solves(13, &k, 0.2));
+}
+
 int main(void) {
+    a_first_call_without_memory();
     service_calls_and_foreign_handles();
     phases_and_two_factors();
     types_bases_and_defaults();
