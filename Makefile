@@ -125,8 +125,11 @@ test:
 test-arm:
 	CARGO="$(CARGO)" tests/arm/run
 
+# Only the unit tests need a build of their own. The others run on the library as it is installed.
 test-rust:
-	$(CARGO) test
+	$(CARGO) test --lib
+	$(CARGO) test --profile $(PROFILE) --features allocator --test '*'
+	$(CARGO) test --profile $(PROFILE) --features allocator --doc
 
 test-programs: $(EXAMPLES) $(TESTS)
 	@for program in $(^:build/%=%); do \

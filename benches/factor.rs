@@ -1,6 +1,6 @@
-//! The rate of the sparse factorisation, beside that of faer's dense product in the same run.
+//! The rate of the sparse factorisation, beside that of nalgebra's dense product in the same run.
 //!
-//!     cargo bench --bench factor
+//!     cargo bench --features allocator --bench factor
 //!
 //! All runs on one thread. The factorisation is timed on new values, so its ordering is not counted.
 
@@ -10,9 +10,7 @@ mod common;
 use std::time::Instant;
 
 use common::algebra::{identity, kron, scaled, tridiagonal};
-use faer::linalg::matmul::matmul;
-use faer::traits::RealField;
-use faer::{Accum, Mat, Par};
+use nalgebra::{DMatrix, RealField};
 use saddle::Solver;
 
 const DENSE_ORDER: usize = 2000;
@@ -30,10 +28,9 @@ fn best_seconds(mut work: impl FnMut()) -> f64 {
 
 /// Operations a second.
 fn dense_rate<T: RealField + From<f32>>() -> f64 {
-    let a = Mat::from_fn(DENSE_ORDER, DENSE_ORDER, |i, j| T::from(((i + 3 * j) % 7) as f32));
+    let a = DMatrix::from_fn(DENSE_ORDER, DENSE_ORDER, |i, j| T::from(((i + 3 * j) % 7) as f32));
     let mut product = a.clone();
-    2.0 * (DENSE_ORDER as f64).powi(3)
-        / best_seconds(|| matmul(&mut product, Accum::Add, &a, &a, T::from(1.0), Par::Seq))
+    2.0 * (DENSE_ORDER as f64).powi(3) / best_seconds(|| product.gemm(T::one(), &a, &a, T::one()))
 }
 
 /// Operations a second, on a 27-point stencil in a cube.

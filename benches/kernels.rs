@@ -1,6 +1,6 @@
 //! Times the kernels on a 3D Stokes matrix, beside a triad and a plain CSR product in the same run.
 //!
-//!     cargo bench --bench kernels [-- THREADS]
+//!     cargo bench --features allocator --bench kernels [-- THREADS]
 //!
 //! The kernels are private, so this program compiles their sources itself.
 #![allow(dead_code, unused_imports, unused_macros)]

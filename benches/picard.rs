@@ -1,6 +1,6 @@
 //! Twenty Picard steps of a lid-driven cavity: one solver that is given new values, against a new solver for each step.
 //!
-//! `cargo bench --bench picard -- [CELLS] [key=value ...]`
+//! `cargo bench --features allocator --bench picard -- [CELLS] [key=value ...]`
 
 #[path = "../tests/common/mod.rs"]
 mod common;

@@ -1,4 +1,4 @@
-//! Regenerates the main tables of the papers, each count beside the printed one: `cargo bench --bench tables`.
+//! Regenerates the main tables of the papers, each count beside the printed one: `cargo bench --features allocator --bench tables`.
 //!
 //! With `-- timed` it makes the two timed runs instead.
 

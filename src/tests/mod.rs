@@ -4,6 +4,8 @@ mod choices;
 #[path = "../../tests/common/mod.rs"]
 mod common;
 mod kinds;
+#[cfg(not(feature = "allocator"))]
+mod memory;
 mod on_ranks;
 mod stokes;
 mod two_level;

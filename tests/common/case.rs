@@ -2,9 +2,9 @@
 
 use saddle::{Matrix, Report, Solver, Status};
 
-use crate::common::algebra::{entries, from_entries, part};
-use crate::common::staggered::staggered_blocks;
-use crate::common::{Problem, Rng, Sparse, distance, matrix, multiply};
+use super::algebra::{entries, from_entries, part};
+use super::staggered::staggered_blocks;
+use super::{Problem, Rng, Sparse, distance, matrix, multiply};
 
 /// `auto` factors a small system, which would hide the faults of the iterative path.
 pub const MULTIGRID: &str = "precond=block_triangular precond.a=amg";

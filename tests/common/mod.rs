@@ -2,6 +2,7 @@
 #![allow(dead_code, missing_docs)]
 
 pub mod algebra;
+pub mod case;
 pub mod cavity;
 pub mod linear;
 pub mod papers;
@@ -9,8 +10,7 @@ pub mod reference;
 pub mod staggered;
 pub mod tetrahedra;
 
-use faer::Mat;
-use faer::linalg::solvers::Solve;
+use nalgebra::DMatrix;
 use saddle::{Flags, Matrix};
 
 pub use self::algebra::Sparse;
@@ -142,13 +142,13 @@ pub fn worst_residual(k: &Sparse, x: &[f64], b: &[f64]) -> f64 {
     residuals(k, x, b).into_iter().map(|r| if r.is_nan() { f64::INFINITY } else { r }).fold(0.0, f64::max)
 }
 
-pub fn dense(a: &Sparse) -> Mat<f64> {
-    Mat::from_fn(a.rows(), a.cols(), |i, j| a.get(i, j).copied().unwrap_or(0.0))
+pub fn dense(a: &Sparse) -> DMatrix<f64> {
+    DMatrix::from_fn(a.rows(), a.cols(), |i, j| a.get(i, j).copied().unwrap_or(0.0))
 }
 
 /// `K⁻¹ B` by dense Gaussian elimination, for column-major `B`.
 pub fn dense_solve(k: &Sparse, b: &[f64]) -> Vec<f64> {
     let n = k.rows();
-    let x = dense(k).partial_piv_lu().solve(Mat::from_fn(n, b.len() / n, |i, j| b[j * n + i]));
-    (0..b.len()).map(|e| x[(e % n, e / n)]).collect()
+    let x = dense(k).lu().solve(&DMatrix::from_column_slice(n, b.len() / n, b)).unwrap();
+    x.as_slice().to_vec()
 }

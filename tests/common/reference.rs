@@ -1,7 +1,6 @@
 //! A dense solve that is refined in twice the precision, and what rounding alone does to a solution.
 
-use faer::Mat;
-use faer::linalg::solvers::{PartialPivLu, Solve};
+use nalgebra::{DMatrix, DVector, Dyn, LU};
 
 use super::algebra::{Sparse, entries};
 use super::{Rng, norm};
@@ -9,7 +8,7 @@ use super::{Rng, norm};
 /// The dense factors of a matrix whose rows and columns were brought to one size.
 pub struct Reference<'a> {
     k: &'a Sparse,
-    lu: PartialPivLu<f64>,
+    lu: LU<f64, Dyn, Dyn>,
     rows: Vec<f64>,
     columns: Vec<f64>,
 }
@@ -25,19 +24,19 @@ impl<'a> Reference<'a> {
     /// `columns` has the natural size of each unknown.
     pub fn new(k: &'a Sparse, columns: &[f64]) -> Self {
         let n = k.rows();
-        let (mut rows, mut scaled) = (vec![0.0f64; n], Mat::zeros(n, n));
+        let (mut rows, mut scaled) = (vec![0.0f64; n], DMatrix::zeros(n, n));
         for (i, j, value) in entries(k) {
             rows[i] = rows[i].max((value * columns[j]).abs());
         }
         for (i, j, value) in entries(k) {
             scaled[(i, j)] = value * columns[j] / rows[i];
         }
-        Self { k, lu: scaled.partial_piv_lu(), rows, columns: columns.to_vec() }
+        Self { k, lu: scaled.lu(), rows, columns: columns.to_vec() }
     }
 
     fn substitute(&self, b: &[f64]) -> Vec<f64> {
-        let y = self.lu.solve(Mat::from_fn(b.len(), 1, |i, _| b[i] / self.rows[i]));
-        (0..b.len()).map(|i| y[(i, 0)] * self.columns[i]).collect()
+        let y = self.lu.solve(&DVector::from_fn(b.len(), |i, _| b[i] / self.rows[i]));
+        (0..b.len()).map(|i| y.as_ref().map_or(f64::NAN, |y| y[i] * self.columns[i])).collect()
     }
 
     /// The solution to twelve digits, or `None` if refinement does not get there.

@@ -10,18 +10,18 @@ mod refusals;
 mod spectra;
 
 use common::Problem;
-use faer::Mat;
+use nalgebra::DMatrix;
 use saddle::{Matrix, Precond, Solver, Status};
 
 const EXACT: &str = "precond.a=direct precond.s=direct";
 
 /// The inverse of a preconditioner with exact block solves, as a dense matrix.
-fn inverse_of(problem: &Problem, name: &str) -> Mat<f64> {
+fn inverse_of(problem: &Problem, name: &str) -> DMatrix<f64> {
     let n = problem.order();
     let (eye, mut z) = ((0..n * n).map(|e| f64::from(e / n == e % n)).collect::<Vec<_>>(), vec![0.0; n * n]);
     let precond = Precond::new(&problem.matrix(), &format!("{EXACT} precond={name}"));
     precond.and_then(|precond| precond.apply(n, &eye, n, &mut z, n)).unwrap_or_else(|error| panic!("{name}: {error}"));
-    Mat::from_fn(n, n, |i, j| z[j * n + i])
+    DMatrix::from_vec(n, n, z)
 }
 
 /// Solves, demands success, and returns the solution and the steps.

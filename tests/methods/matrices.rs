@@ -14,7 +14,7 @@ fn assert_inverts(problem: &Problem, sign: f64, name: &str, stated: &Sparse) {
     let (n, second) = (problem.order(), problem.sizes[0]..problem.sizes[0] + problem.sizes[1]);
     let rows = diagonal(n, |i| if second.contains(&i) { -sign } else { 1.0 });
     let product = dense(&(&rows * stated)) * inverse_of(problem, &format!("{name} {PARAMETERS}"));
-    let error = (product - dense(&identity(n))).norm_max();
+    let error = (product - dense(&identity(n))).amax();
     assert!(error < 1e-8, "{name} with sign {sign}: {error:e}");
 }
 

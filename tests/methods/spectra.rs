@@ -1,25 +1,28 @@
 //! The papers' theorems on the eigenvalues of the preconditioned matrix.
 
-use faer::linalg::solvers::Solve;
-use faer::{Mat, c64};
+use nalgebra::{Complex, ComplexField, DMatrix, Schur};
 
 use crate::common::algebra::{Sparse, identity, scaled, transpose};
 use crate::common::papers::{balani_1, kronecker, kronecker_singular};
 use crate::common::{Problem, dense};
 use crate::inverse_of;
 
-fn spectrum(problem: &Problem, name: &str) -> Vec<c64> {
-    (inverse_of(problem, name) * dense(&problem.k)).eigenvalues().unwrap()
+fn eigenvalues(a: DMatrix<f64>) -> Vec<Complex<f64>> {
+    Schur::try_new(a, 1e-12, 100_000).unwrap().complex_eigenvalues().as_slice().to_vec()
+}
+
+fn spectrum(problem: &Problem, name: &str) -> Vec<Complex<f64>> {
+    eigenvalues(inverse_of(problem, name) * dense(&problem.k))
 }
 
 /// `B A⁻¹ Bᵀ`.
-fn schur(a: &Sparse, b: &Sparse) -> Mat<f64> {
-    dense(b) * dense(a).partial_piv_lu().solve(dense(&transpose(b)))
+fn schur(a: &Sparse, b: &Sparse) -> DMatrix<f64> {
+    dense(b) * dense(a).lu().solve(&dense(&transpose(b))).unwrap()
 }
 
 /// The eigenvalues of `Q⁻¹ S`, which are real.
-fn pencil(s: &Mat<f64>, q: &Sparse) -> Vec<f64> {
-    dense(q).partial_piv_lu().solve(s).eigenvalues().unwrap().iter().map(|value| value.re).collect()
+fn pencil(s: &DMatrix<f64>, q: &Sparse) -> Vec<f64> {
+    eigenvalues(dense(q).lu().solve(s).unwrap()).iter().map(|value| value.re).collect()
 }
 
 /// The spectrum is `others`, and for the rest one. Jordan blocks at one cost half the digits.
@@ -29,7 +32,7 @@ fn assert_spectrum(problem: &Problem, name: &str, others: impl IntoIterator<Item
     expected.sort_by(f64::total_cmp);
     found.sort_by(|a, b| a.re.total_cmp(&b.re));
     for (found, expected) in found.iter().zip(expected) {
-        assert!((found - expected).norm() < 1e-5 * (1.0 + expected.abs()), "{name}: {found} for {expected}");
+        assert!((found - expected).modulus() < 1e-5 * (1.0 + expected.abs()), "{name}: {found} for {expected}");
     }
 }
 
@@ -37,8 +40,8 @@ fn assert_spectrum(problem: &Problem, name: &str, others: impl IntoIterator<Item
 fn contraction(problem: &Problem, name: &str) -> f64 {
     spectrum(problem, name)
         .iter()
-        .filter(|value| value.norm() > 1e-9)
-        .map(|value| (value - 1.0).norm())
+        .filter(|value| value.modulus() > 1e-9)
+        .map(|value| (value - 1.0).modulus())
         .fold(0.0, f64::max)
 }
 
@@ -63,7 +66,7 @@ fn the_relaxed_hss_family_leaves_a_pencil_of_the_schur_complement() {
 fn the_constraint_preconditioner_has_one_as_an_eigenvalue_twice_for_each_constraint() {
     let (a, b) = kronecker(4, 1.0, 0.0);
     let found = spectrum(&Problem::saddle(&a, &b, 1.0), "constraint");
-    assert_eq!(found.iter().filter(|value| (*value - 1.0).norm() < 1e-4).count(), 32);
+    assert_eq!(found.iter().filter(|value| (*value - 1.0).modulus() < 1e-4).count(), 32);
     assert!(found.iter().all(|value| value.re > 0.99 && value.im.abs() < 1e-4));
 }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use saddle::{Error, Matrix, Precond, Status};
 
-use crate::case::*;
+use crate::common::case::*;
 use crate::common::{Problem, Sparse, matrix, multiply, worst_residual};
 
 /// `a` by its action alone. `before` runs at each call.

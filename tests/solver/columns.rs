@@ -2,7 +2,7 @@
 
 use saddle::Status;
 
-use crate::case::*;
+use crate::common::case::*;
 use crate::common::{distance, matrix, worst_residual};
 
 const GLOBAL: &str = "precond=block_triangular precond.a=amg scalars=global";

@@ -2,8 +2,8 @@
 
 use saddle::{Inertia, Solver, Status};
 
-use crate::case::{Case, MULTIGRID, each, open, seeds, solve_with};
 use crate::common::algebra::*;
+use crate::common::case::{Case, MULTIGRID, each, open, seeds, solve_with};
 use crate::common::reference::Reference;
 use crate::common::{Problem, Rng, dense, matrix, multiply, norm};
 
@@ -77,7 +77,7 @@ fn random_matrices_in_wild_units_have_the_dense_solution_and_inertia() {
         if !symmetric {
             return assert_eq!(solver.inertia().unwrap_err().status(), Status::Unsupported);
         }
-        let eigenvalues = dense(&plain).self_adjoint_eigenvalues(faer::Side::Lower).unwrap();
+        let eigenvalues = dense(&plain).symmetric_eigenvalues().as_slice().to_vec();
         let doubt = 1e-14 * norm(&eigenvalues);
         let [positive, negative] =
             [1.0, -1.0].map(|sign| eigenvalues.iter().filter(|&&value| sign * value > doubt).count());

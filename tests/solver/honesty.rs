@@ -2,8 +2,8 @@
 
 use saddle::Status;
 
-use crate::case::*;
 use crate::common::algebra::*;
+use crate::common::case::*;
 use crate::common::staggered::staggered_blocks;
 use crate::common::{Problem, Rng, distance, matrix, norm, residuals, worst_residual};
 

@@ -2,8 +2,8 @@
 
 use saddle::{Solver, Status};
 
-use crate::case::*;
 use crate::common::algebra::{entries, identity};
+use crate::common::case::*;
 use crate::common::staggered::staggered_blocks;
 use crate::common::{Problem, Rng, distance, matrix, multiply};
 

@@ -4,7 +4,6 @@
 mod common;
 
 mod callbacks;
-mod case;
 mod columns;
 mod factors;
 mod guest;

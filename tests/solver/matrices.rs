@@ -2,8 +2,8 @@
 
 use saddle::{Flags, Matrix, Status};
 
-use crate::case::*;
 use crate::common::algebra::*;
+use crate::common::case::*;
 use crate::common::{Problem, Rng, matrix, multiply};
 
 #[test]

@@ -2,8 +2,8 @@
 
 use saddle::{Solver, Status};
 
-use crate::case::*;
 use crate::common::algebra::*;
+use crate::common::case::*;
 use crate::common::{Problem, Rng, matrix, residuals};
 
 /// Well conditioned, until it is disguised: A is diagonally dominant, and so is a square part of B.

@@ -1,6 +1,6 @@
 //! What the report and the manual say about options.
 
-use crate::case::*;
+use crate::common::case::*;
 use crate::common::matrix;
 use crate::common::staggered::staggered;
 

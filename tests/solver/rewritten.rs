@@ -2,8 +2,8 @@
 
 use saddle::Status;
 
-use crate::case::{MULTIGRID, each, open, seeds};
 use crate::common::algebra::*;
+use crate::common::case::{MULTIGRID, each, open, seeds};
 use crate::common::reference::Reference;
 use crate::common::staggered::staggered_blocks;
 use crate::common::{Problem, Rng, matrix, norm};

@@ -2,8 +2,8 @@
 
 use saddle::Precond;
 
-use crate::case::*;
 use crate::common::algebra::transpose;
+use crate::common::case::*;
 use crate::common::matrix;
 
 #[test]
