@@ -51,6 +51,8 @@ test-mpi: $(MPI_PROGRAMS)
 	@for program in $^; do for ranks in 1 2 3 8; do \
 		echo "run $$program on $$ranks"; timeout 120 tests/mpi/launch $$ranks $$program || exit 1; \
 	done; done
-	cmake -S tests/mpi -B build/mpi/cmake -DCMAKE_PREFIX_PATH="$(CURDIR)/$(MPI_STAGE)" >/dev/null
+	rm -rf build/mpi/cmake
+	cmake -S tests/mpi -B build/mpi/cmake -DMPI_C_COMPILER=$(MPICC) -DMPI_Fortran_COMPILER=$(MPIFC) \
+		-DCMAKE_PREFIX_PATH="$(CURDIR)/$(MPI_STAGE)" >/dev/null
 	cmake --build build/mpi/cmake >/dev/null
 	for program in build/mpi/cmake/with_*; do timeout 120 tests/mpi/launch 2 $$program || exit 1; done

@@ -63,7 +63,9 @@ pub fn run(arguments: &Arguments) -> Outcome {
     _ = timed(&k, &arguments.options, &b, &mut x.values, Duration::from_millis(200));
     let has_constraints = Solver::new(&k, "")?.inspect()?.fields().iter().any(|&field| field > 0);
     say(format_args!("{:<62} {:>9} {:>6}  outcome", "options", "seconds", "steps"))?;
-    for candidate in CANDIDATES.into_iter().filter(|candidate| has_constraints || !candidate.contains("schur")) {
+    let applies =
+        |candidate: &&str| if has_constraints { *candidate != "precond=amg" } else { !candidate.contains("schur") };
+    for candidate in CANDIDATES.into_iter().filter(applies) {
         let name = if candidate.is_empty() { "(defaults)" } else { candidate };
         if best.is_some() && candidate.contains("direct") && k.rows() > FACTORED_ROWS {
             say(format_args!("{name:<79}  skipped: too large to factor just for a trial"))?;
@@ -82,7 +84,10 @@ pub fn run(arguments: &Arguments) -> Outcome {
         let (report, status) = (solver.report(), solver.report().status());
         let outcome = if status == Status::Stopped { "too slow".into() } else { status.to_string() };
         say(format_args!("{name:<62} {:>9.4} {:>6}  {outcome}", time.as_secs_f64(), report.iterations()))?;
-        let leads = best.as_ref().is_none_or(|(fastest, ..)| time + CLEAR_MARGIN < fastest.mul_f64(CLEAR_SHARE));
+        // The defaults may have chosen this very method.
+        let leads = best.as_ref().is_none_or(|(fastest, options, _)| {
+            options != report.options() && time + CLEAR_MARGIN < fastest.mul_f64(CLEAR_SHARE)
+        });
         if status == Status::Ok && leads {
             best = Some((time, report.options().into(), candidate.is_empty()));
         }
