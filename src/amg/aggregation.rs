@@ -1,32 +1,45 @@
-//! Smoothed aggregation (Vaněk, Mandel and Brezina 1996), which reproduces the caller's near-null vectors on every level.
+//! Smoothed aggregation (Vaněk, Mandel and Brezina 1996), which reproduces the near-null vectors on every level.
 
 use crate::kernel::random;
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::{Accumulator, Block, Csr, NONE};
+
+/// Of vectors that were found by trial, an aggregate of the finest level keeps so many beside the translations: the
+/// rotations, and one more. With three, beams took up to twice the steps, and more only made the levels dearer.
+const PIECES_BY_TRIAL: usize = 4;
+/// What is left of a piece beside the others is rounding below this share of its length.
+const DEPENDENT: f64 = 1e-8;
 
 /// What aggregation carries from level to level.
 pub struct Aggregation {
     /// Node `k` has the rows `members[nodes[k]..nodes[k + 1]]`.
     nodes: Vec<usize>,
     members: Vec<u32>,
+    /// The translations come first.
     vectors: Vec<Vec<f64>>,
+    translations: usize,
+    /// The most coarse unknowns that an aggregate of the present level gets.
+    most_pieces: usize,
     strength: f64,
 }
 
 impl Aggregation {
-    /// Adds the translations to the caller's vectors. Those that are there already drop out in the orthogonalisation.
-    pub fn new(block: &Block, strength: f64) -> Self {
-        let rows = block.matrix.rows();
-        let mut vectors: Vec<Vec<f64>> = block.near_null.iter().map(|vector| memory::copied(vector)).collect();
+    /// Adds the translations to the block's vectors. Those that are there already drop out in the orthogonalisation.
+    pub fn new(block: &Block, strength: f64, are_found_by_trial: bool) -> Self {
+        let (rows, mut vectors) = (block.matrix.rows(), Vec::new());
         if let Some(labels) = &block.labels {
             let count = world::max(f64::from(labels.iter().copied().max().unwrap_or(0))) as u8 + 1;
             vectors.extend((0..count).map(|label| parallel::tabulate(rows, |i| f64::from(labels[i] == label))));
         }
+        let translations = vectors.len();
+        vectors.extend(block.near_null.iter().map(|vector| memory::copied(vector)));
+        let most_pieces = if are_found_by_trial { translations + PIECES_BY_TRIAL } else { vectors.len() };
         let mut members = memory::collect(0..rows as u32);
         let node_of = |i: u32| block.nodes.as_ref().map_or(i / block.node_size as u32, |nodes| nodes[i as usize]);
         members.sort_unstable_by_key(|&i| (node_of(i), i));
         let starts_node = |&k: &usize| k == 0 || k == rows || node_of(members[k - 1]) != node_of(members[k]);
-        Self { nodes: memory::collect((0..=rows).filter(starts_node)), members, vectors, strength }
+        let nodes = memory::collect((0..=rows).filter(starts_node));
+        Self { nodes, members, vectors, translations, most_pieces, strength }
     }
 
     /// The strong couplings between this rank's nodes, by the norms of the diagonally scaled blocks.
@@ -57,27 +70,37 @@ impl Aggregation {
         self.members[self.nodes[node]..self.nodes[node + 1]].iter().map(|&i| i as usize)
     }
 
+    /// An orthonormal basis for the pieces of one aggregate: the translations, then whichever piece has the most left.
+    fn basis_of(&self, pieces: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        let (mut basis, mut rests) = (Vec::<Vec<f64>>::new(), pieces.to_vec());
+        let mut open: Vec<usize> = (0..pieces.len()).collect();
+        while basis.len() < self.most_pieces {
+            let square = |k: usize| dot(&rests[k], &rests[k]);
+            open.retain(|&k| square(k) > DEPENDENT.powi(2) * dot(&pieces[k], &pieces[k]));
+            let translation = open.iter().find(|&&k| k < self.translations);
+            let Some(&next) = translation.or_else(|| open.iter().max_by(|&&k, &&l| square(k).total_cmp(&square(l))))
+            else {
+                break;
+            };
+            open.retain(|&k| k != next);
+            let mut unit = std::mem::take(&mut rests[next]);
+            basis.iter().for_each(|earlier| remove_part(earlier, &mut unit));
+            let length = dot(&unit, &unit).sqrt();
+            unit.iter_mut().for_each(|entry| *entry /= length);
+            open.iter().for_each(|&k| remove_part(&unit, &mut rests[k]));
+            basis.push(unit);
+        }
+        basis
+    }
+
     /// Cuts the vectors along the aggregates and makes the pieces orthonormal. Their coefficients are the next vectors.
     fn tentative(&mut self, aggregates: &[Vec<u32>], rows: usize) -> Csr {
         let (mut transpose, mut nodes) = (Csr::zero(0, rows), vec![0]);
         let mut coarse = vec![Vec::new(); self.vectors.len()];
-        let dot = |x: &[f64], y: &[f64]| x.iter().zip(y).map(|(x, y)| x * y).sum::<f64>();
         for aggregate in aggregates {
             let members: Vec<usize> = aggregate.iter().flat_map(|&node| self.rows_of(node as usize)).collect();
             let pieces: Vec<Vec<f64>> = self.vectors.iter().map(|v| members.iter().map(|&i| v[i]).collect()).collect();
-            let mut basis: Vec<Vec<f64>> = Vec::new();
-            for piece in &pieces {
-                let mut rest = piece.clone();
-                for unit in basis.iter().chain(&basis) {
-                    let overlap = dot(unit, &rest);
-                    rest.iter_mut().zip(unit).for_each(|(rest, unit)| *rest -= overlap * unit);
-                }
-                let norm = dot(&rest, &rest).sqrt();
-                if norm > 1e-8 * dot(piece, piece).sqrt() {
-                    basis.push(rest.iter().map(|entry| entry / norm).collect());
-                }
-            }
-            for unit in &basis {
+            for unit in &self.basis_of(&pieces) {
                 transpose.push_global_row(
                     0,
                     members.iter().map(|&i| i as u64).zip(unit.iter().copied()),
@@ -87,10 +110,20 @@ impl Aggregation {
             }
             nodes.push(transpose.rows());
         }
-        (self.nodes, self.vectors) = (nodes, coarse);
+        (self.nodes, self.most_pieces, self.vectors) = (nodes, coarse.len(), coarse);
         self.members = memory::collect(0..transpose.rows() as u32);
         transpose.transpose()
     }
+}
+
+fn dot(x: &[f64], y: &[f64]) -> f64 {
+    x.iter().zip(y).map(|(x, y)| x * y).sum()
+}
+
+/// Makes `x` orthogonal to the vector `unit` of length one.
+fn remove_part(unit: &[f64], x: &mut [f64]) {
+    let overlap = dot(unit, x);
+    x.iter_mut().zip(unit).for_each(|(x, unit)| *x -= overlap * unit);
 }
 
 /// Makes an aggregate of each node whose neighbours are all free; every other node joins its strongest neighbour's.

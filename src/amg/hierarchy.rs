@@ -52,8 +52,9 @@ fn coarsener(block: &Block, params: &AmgParams) -> Coarsener {
                 false => classical.prolongation(a),
             })
         }
-        Coarsening::Aggregation => {
-            let mut aggregation = Aggregation::new(block, strength);
+        Coarsening::Aggregation | Coarsening::AdaptiveAggregation => {
+            let mut aggregation =
+                Aggregation::new(block, strength, params.coarsening == Coarsening::AdaptiveAggregation);
             Box::new(move |a| aggregation.prolongation(a))
         }
     }

@@ -51,6 +51,11 @@ impl Coarsenings {
         lock(&self.made).is_empty()
     }
 
+    /// Whether the next block will be given an earlier coarsening.
+    pub fn has_earlier(&self) -> bool {
+        !lock(&self.earlier).is_empty()
+    }
+
     pub(super) fn keeps(&self) -> bool {
         self.keeps
     }

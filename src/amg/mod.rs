@@ -1,5 +1,6 @@
 //! Algebraic multigrid on panels: one V-cycle for all columns at once, in single precision where that is safe.
 
+mod adaptive;
 mod aggregation;
 mod classical;
 mod coarsest;
@@ -12,12 +13,13 @@ mod splitting;
 
 use std::sync::Arc;
 
+pub use self::adaptive::slow_modes;
 pub use self::aggregation::aggregates;
 pub use self::gauss_seidel::Smoother;
 use self::hierarchy::Hierarchy;
 pub use self::kept::Coarsenings;
 use self::kept::Kept;
-pub use self::params::{AmgParams, AmgSummary, Coarsening, PrecisionRule};
+pub use self::params::{AmgParams, AmgSummary, Coarsening, Modes, PrecisionRule};
 pub use self::smoother::{SmootherKind, presmooth, smoother_for};
 use crate::error::Result;
 use crate::kernel::{Operator, Panel, Precision, in_precision};

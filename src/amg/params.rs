@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 
 use super::smoother::SmootherKind;
 use crate::kernel::Precision;
+use crate::named::named_enum;
 
 /// How to build a hierarchy and its cycle.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,6 +31,15 @@ pub enum Coarsening {
     Classical { least_weight: f64 },
     /// The pieces of the near-null vectors on groups of nodes.
     Aggregation,
+    /// The same with vectors that were found by trial, of which each group keeps only the largest pieces.
+    AdaptiveAggregation,
+}
+
+named_enum! {
+    /// Where the near-null vectors come from, if the caller gives none.
+    pub enum Modes {
+        Adaptive = "adaptive",
+    }
 }
 
 /// The precision of the cycle, which may depend on what coarsening shows.
@@ -76,6 +86,7 @@ impl Display for AmgSummary {
         let name = match self.coarsening {
             Coarsening::Classical { .. } => "classical multigrid",
             Coarsening::Aggregation => "smoothed aggregation",
+            Coarsening::AdaptiveAggregation => "adaptive smoothed aggregation",
         };
         let rows = self.rows.iter().map(usize::to_string).collect::<Vec<_>>().join(" > ");
         let smoothers = self.smoothers.iter().map(SmootherKind::to_string).collect::<Vec<_>>().join(" and ");

@@ -77,14 +77,16 @@ impl Choices for Auto {
     }
 
     fn multigrid(&self, block: &BlockTraits, asked: &Tuning, context: &BuildContext) -> AmgParams {
-        let (coarsening, strength) = if block.has_near_null_vectors {
+        let (coarsening, strength) = if block.adapts {
+            (Coarsening::AdaptiveAggregation, AGGREGATION_STRENGTH)
+        } else if block.has_near_null_vectors {
             (Coarsening::Aggregation, AGGREGATION_STRENGTH)
         } else {
             let least_weight = if block.is_stand_in { STAND_IN_LEAST_WEIGHT } else { 0.0 };
             let is_stretched = !block.has_components && block.positive_couplings > STRETCHED_COUPLINGS;
             (Coarsening::Classical { least_weight }, if is_stretched { STRETCHED_STRENGTH } else { CLASSICAL_STRENGTH })
         };
-        let is_vector_field = block.has_components || block.has_near_null_vectors;
+        let is_vector_field = block.has_components || block.has_near_null_vectors || block.adapts;
         let contrast = if is_vector_field { SINGLE_CONTRAST_WITH_COMPONENTS } else { f64::INFINITY };
         let where_safe = PrecisionRule::SingleBelow { condition: SINGLE_CONDITION, contrast };
         AmgParams {

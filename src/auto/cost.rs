@@ -35,6 +35,11 @@ const USUAL_BYTES_PER_NONZERO: usize = 24;
 const STEP_PER_NONZERO_AND_COLUMN: f64 = 0.18;
 const STEP_PER_ROW_AND_COLUMN: f64 = 8.0;
 
+/// Adaptive multigrid sets up two hierarchies, runs so many cycles on so many test vectors, and then takes so many steps.
+const ADAPTIVE_CYCLES: f64 = 12.0;
+const ADAPTIVE_COLUMNS: usize = 8;
+const ADAPTIVE_STEPS: f64 = 30.0;
+
 /// The batches that so many columns make, and the columns with their padding.
 fn batches_and_columns(nrhs: usize) -> (f64, f64) {
     let batches = nrhs.max(1).div_ceil(BATCH);
@@ -49,6 +54,16 @@ fn step(traits: &Traits, nrhs: usize, bytes: Option<usize>) -> f64 {
     let nonzeros = traits.nonzeros.max(bytes / USUAL_BYTES_PER_NONZERO);
     let per_column = STEP_PER_NONZERO_AND_COLUMN * nonzeros as f64 + STEP_PER_ROW_AND_COLUMN * traits.rows() as f64;
     STEP_PER_BYTE_AND_BATCH * bytes as f64 * batches + per_column * columns
+}
+
+fn multigrid_setup(traits: &Traits) -> f64 {
+    SETUP_PER_NONZERO * traits.nonzeros as f64 + SETUP_PER_ROW * traits.rows() as f64
+}
+
+/// The steps of the usual multigrid that take as long as a solve with one that first finds its near-null vectors.
+pub fn adaptive_multigrid_in_steps(traits: &Traits, nrhs: usize) -> f64 {
+    let setup = 2.0 * multigrid_setup(traits) + ADAPTIVE_CYCLES * step(traits, ADAPTIVE_COLUMNS, None);
+    setup / step(traits, nrhs, None) + ADAPTIVE_STEPS
 }
 
 fn likely_precision(cost: &Cost) -> Precision {
@@ -106,8 +121,7 @@ pub fn factorisation_first(situation: &Situation, expected_steps: f64) -> Option
 
 fn factorisation_is_faster(situation: &Situation, expected_steps: f64) -> bool {
     let (traits, nrhs, cost) = (situation.traits, situation.nrhs, (situation.factor_cost)());
-    let setup = SETUP_PER_NONZERO * traits.nonzeros as f64 + SETUP_PER_ROW * traits.rows() as f64;
     fits(traits, &cost, situation.max_bytes)
         && factorisation_in_steps(traits, &cost, nrhs, None)
-            < expected_steps * situation.digits / 8.0 + setup / step(traits, nrhs, None)
+            < expected_steps * situation.digits / 8.0 + multigrid_setup(traits) / step(traits, nrhs, None)
 }

@@ -21,7 +21,12 @@ const DEAR_STEPS: f64 = 30_000.0;
 
 /// What follows the first iteration.
 pub fn cheap_factorisation(situation: &Situation) -> Option<Candidate> {
-    situation.can_factor().then(|| factorisation().up_to(CHEAP_STEPS))
+    factorisation_within(situation, CHEAP_STEPS)
+}
+
+/// A factorisation, for the case that it costs no more than so many steps.
+pub fn factorisation_within(situation: &Situation, steps: f64) -> Option<Candidate> {
+    situation.can_factor().then(|| factorisation().up_to(steps))
 }
 
 fn factorisation() -> Candidate {

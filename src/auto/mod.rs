@@ -25,10 +25,14 @@ pub fn candidates(situation: &Situation) -> Vec<Candidate> {
     if let Some(only) = kinds::demanded_by_method(situation) {
         return vec![only];
     }
-    let mut kinds = kinds::ALL.iter().filter_map(|recognise| recognise(situation));
+    let mut kinds = kinds::ALL.iter().filter_map(|recognise| recognise(situation)).peekable();
     let first = kinds.next().expect("every matrix has constraints or none");
     let mut candidates = Vec::from_iter(cost::factorisation_first(situation, first.expected_steps));
     candidates.push(first);
+    if let Some(priced) = kinds.next_if(|candidate| candidate.price_for_solid.is_some()) {
+        candidates.extend(priced.price_for_solid.and_then(|price| fallbacks::factorisation_within(situation, price)));
+        candidates.push(priced);
+    }
     candidates.extend(fallbacks::cheap_factorisation(situation));
     candidates.extend(kinds);
     candidates.extend(fallbacks::after_first_choices(situation));

@@ -32,6 +32,8 @@ pub struct Candidate {
     pub expected_steps: f64,
     /// Skip it if a factorisation would take as long as more steps than this.
     pub step_limit: Option<f64>,
+    /// It only helps where the recipe before it has found A to be a solid's, and then takes as long as so many of its steps.
+    pub price_for_solid: Option<f64>,
 }
 
 /// Without hints, block preconditioners take from 30 to 200 steps on the problems of `make bench`.
@@ -39,7 +41,7 @@ const USUAL_STEPS: f64 = 85.0;
 
 impl Candidate {
     pub fn new(recipe: Recipe, reason: &'static str) -> Self {
-        Self { recipe, reason, expected_steps: USUAL_STEPS, step_limit: None }
+        Self { recipe, reason, expected_steps: USUAL_STEPS, step_limit: None, price_for_solid: None }
     }
 
     pub fn in_steps(self, expected_steps: f64) -> Self {

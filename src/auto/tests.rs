@@ -89,6 +89,14 @@ fn a_factorisation_is_worth_fewer_steps_the_more_columns_it_serves() {
 }
 
 #[test]
+fn adaptive_multigrid_follows_the_usual_one_unless_a_factorisation_is_cheaper() {
+    let adapts = |recipe: &Recipe| recipe.precond.a.tuning.modes == Some(crate::amg::Modes::Adaptive);
+    let serial = recipes(&solid(), &Recipe::default());
+    assert!(!adapts(&serial[0]) && serial[1] == Recipe::of(Family::Direct) && adapts(&serial[2]));
+    assert!(adapts(&recipes(&Traits { distributed: true, ..stokes() }, &Recipe::default())[1]));
+}
+
+#[test]
 fn only_a_symmetric_matrix_gets_conjugate_gradients() {
     assert_eq!(recipes(&solid(), &Recipe::default())[0].method, Some(Method::Cg));
     assert_eq!(recipes(&Traits { symmetric: false, ..solid() }, &Recipe::default())[0].method, None);

@@ -7,7 +7,7 @@ use super::growth::OUTSIDE;
 use super::{FieldOrigin, RowInfo, growth, nodes};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::graph::sample;
-use crate::sparse::{Csr, NONE, positions};
+use crate::sparse::{Block, Csr, NONE, positions};
 
 /// The scores above which an arrangement is better than none, is good enough to skip growing labels, and ends the search.
 /// Boundary rows do not cancel, so on the small meshes of the tests a true arrangement scores as little as 0.4.
@@ -16,6 +16,9 @@ const GOOD: f64 = 0.4;
 const CERTAIN: f64 = 0.7;
 /// Grown labels cannot be stored node by node, so they must score better by this much.
 const GROWTH_MARGIN: f64 = 0.05;
+/// A wall that fixes one component shifts the numbering behind it. Labels that repeat regularly may still cancel, but name
+/// the wrong axes. That shows in more than this share of rows, which is more than where two nodes have one pattern.
+const MOST_CUT_NODES: f64 = 0.01;
 /// Entries cancel if their sum is below this share of their size, which leaves room for a convection or mass term.
 const CANCELLATION: f64 = 0.03;
 
@@ -47,6 +50,7 @@ impl Components {
         let numberings = if world::all(primal.len() == inner.len()) { vec![&primal] } else { vec![&primal, &inner] };
         let counts = given.map_or(vec![3, 2], |count| vec![count]);
         let mut best = (if given.is_some() { -1.0 } else { PLAUSIBLE }, Self::single(k.rows()));
+        let mut cuts_nodes = false;
         for rows in numberings {
             let (first, places) = (world::offsets(rows.len())[world::rank()] as usize, positions(k.rows(), rows));
             for (by_node, &count) in
@@ -60,9 +64,11 @@ impl Components {
                 let score = if count > 1 { score(k, &inner, &label) } else { -1.0 };
                 if score > best.0 {
                     best = (score, Self { count, labels: parallel::tabulate(k.rows(), label), aligned: true });
+                    cuts_nodes = by_node && share_of_cut_nodes(k, &inner, &label) > MOST_CUT_NODES;
                 }
                 // Every other unknown of a node of four looks like a component too.
-                if best.0 > CERTAIN && (best.1.count != 2 || row_info.field_origin != FieldOrigin::NoneFound) {
+                let may_be_four = best.1.count == 2 && row_info.field_origin == FieldOrigin::NoneFound;
+                if best.0 > CERTAIN && !may_be_four && !cuts_nodes {
                     return best.1;
                 }
             }
@@ -75,7 +81,8 @@ impl Components {
                 return Self { count, labels, aligned: false };
             }
             let score = score(k, &inner, &|i| labels[i]);
-            if score > best.0 + GROWTH_MARGIN {
+            let margin = if cuts_nodes && count == best.1.count { -GROWTH_MARGIN } else { GROWTH_MARGIN };
+            if score > best.0 + margin {
                 best = (score, Self { count, labels, aligned: false });
             }
         }
@@ -95,6 +102,21 @@ impl Components {
             |i: usize| k.row(i).all(|(j, value)| labels[j] == labels[i] || labels[j] == OUTSIDE || value == 0.0);
         world::all(parallel::all(k.rows(), |i| labels[i] == OUTSIDE || apart(i)))
     }
+}
+
+/// Whether a block is symmetric, couples the components of a vector field, and has no near-null vectors. Collective.
+pub fn is_solid_without_rotations(a: &Block) -> bool {
+    let couples = |labels: &[u8]| !Components::are_uncoupled(&a.matrix, &a.matrix.with_ghosts(labels));
+    a.near_null.is_empty() && a.labels.as_ref().is_some_and(|labels| a.is_symmetric() && couples(labels))
+}
+
+/// The share of `rows` that start a node by their label, and yet have the pattern of the row before.
+fn share_of_cut_nodes(k: &Csr, rows: &[u32], label: &dyn Fn(usize) -> u8) -> f64 {
+    let picks =
+        || sample(rows.len()).filter(|&pick| pick > 0).map(|pick| [rows[pick - 1] as usize, rows[pick] as usize]);
+    let cuts = picks().filter(|&[before, i]| label(i) == 0 && k.columns(before) == k.columns(i)).count();
+    let [cuts, all] = world::sums([cuts as f64, picks().count() as f64]);
+    cuts / all.max(1.0)
 }
 
 /// The share of rows in which the other components' entries cancel, or are weak.

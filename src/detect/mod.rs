@@ -10,7 +10,7 @@ mod row_info;
 mod traits;
 mod weights;
 
-pub use components::Components;
+pub use components::{Components, is_solid_without_rotations};
 #[cfg(test)]
 pub use elements::ElementShares;
 pub use elements::MASS_LIKE_ROW_SUM;

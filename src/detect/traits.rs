@@ -117,6 +117,8 @@ pub struct BlockTraits {
     /// The unknowns are the components of a vector field, each with its own entries.
     pub has_components: bool,
     pub has_near_null_vectors: bool,
+    /// Its near-null vectors are found by trial.
+    pub adapts: bool,
     /// See [`edge_share`].
     pub edge_share: f64,
     /// See [`Block::is_stand_in`].
@@ -148,6 +150,7 @@ impl BlockTraits {
             positive_couplings: positive_couplings(&block.matrix),
             has_components: block.labels.is_some(),
             has_near_null_vectors: !block.near_null.is_empty(),
+            adapts: false,
             edge_share: edge_share(&block.matrix),
             is_stand_in: block.is_stand_in,
             distributed: world::is_distributed(),

@@ -10,6 +10,8 @@ pub struct Fallbacks {
     pub candidates: Vec<Candidate>,
     /// The number of the one in use.
     pub current: usize,
+    /// Whether the one in use has found A to be that of a solid whose rotations are not known.
+    pub has_found_solid: bool,
 }
 
 impl Fallbacks {
@@ -21,11 +23,15 @@ impl Fallbacks {
         self.current + 1 < self.candidates.len()
     }
 
-    /// Whether an iteration is in use, and the next candidate worth trying is a factorisation.
-    pub fn factorisation_is_next(&self, task: &Task) -> bool {
-        let next = (self.current + 1..self.candidates.len()).find(|&index| self.is_worth_trying(index, task));
-        let is_direct = |index: usize| self.candidates[index].recipe.precond.family == Some(Family::Direct);
-        next.is_some_and(is_direct) && !is_direct(self.current)
+    /// The steps of the iteration in use that the next candidate worth trying costs, if that is known. A step reads `bytes`.
+    pub fn price_of_next(&self, task: &Task, bytes: usize) -> Option<f64> {
+        let is_direct = |candidate: &Candidate| candidate.recipe.precond.family == Some(Family::Direct);
+        let next = (self.current + 1..self.candidates.len()).find(|&index| self.is_worth_trying(index, task))?;
+        match &self.candidates[next] {
+            _ if is_direct(self.in_use()) => None,
+            next if is_direct(next) => Some(task.factorisation_in_steps(Some(bytes))),
+            next => next.price_for_solid,
+        }
     }
 
     /// Whether `auto` could still turn to a factorisation.
@@ -40,16 +46,17 @@ impl Fallbacks {
         }
         let candidates = task.candidates();
         let same = self.candidates.first().is_some_and(|first| first.recipe == candidates[0].recipe);
-        *self = Self { candidates, current: 0 };
+        (self.candidates, self.current) = (candidates, 0);
         same
     }
 
-    /// Whether a candidate is affordable, and differs from the ones before it that were.
+    /// Whether a candidate applies, is affordable, and differs from the ones before it that were.
     pub fn is_worth_trying(&self, index: usize, task: &Task) -> bool {
         let is_affordable =
             |candidate: &Candidate| candidate.step_limit.is_none_or(|limit| task.factorisation_in_steps(None) <= limit);
         let candidate = &self.candidates[index];
         let repeats = |earlier: &Candidate| earlier.recipe == candidate.recipe && is_affordable(earlier);
-        !self.candidates[..index].iter().any(repeats) && is_affordable(candidate)
+        let applies = candidate.price_for_solid.is_none() || self.has_found_solid;
+        applies && !self.candidates[..index].iter().any(repeats) && is_affordable(candidate)
     }
 }

@@ -4,7 +4,7 @@
 //! return a settled recipe: the choices that they used, with the open ones made.
 
 use super::settings::{Recurrence, Side, Stop};
-use crate::amg::SmootherKind;
+use crate::amg::{Modes, SmootherKind};
 use crate::direct::{Ordering, Pivoting};
 use crate::kernel::Precision;
 use crate::krylov::Method;
@@ -56,6 +56,7 @@ pub struct Tuning {
     pub smoother: Option<SmootherKind>,
     pub sweeps: Option<usize>,
     pub strength: Option<f64>,
+    pub modes: Option<Modes>,
 }
 
 /// The choices within a Krylov method that solves a block.
@@ -233,6 +234,7 @@ impl Tuning {
             smoother: self.smoother.or(below.smoother),
             sweeps: self.sweeps.or(below.sweeps),
             strength: self.strength.or(below.strength),
+            modes: self.modes.or(below.modes),
         }
     }
 }

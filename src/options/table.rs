@@ -2,7 +2,7 @@
 
 use super::recipe::{BasicSolver, ConstraintG, Family, Schur, Shape};
 use super::settings::{Guess, Recurrence, Refresh, Reuse, Scale, Side, Stop};
-use crate::amg::SmootherKind;
+use crate::amg::{Modes, SmootherKind};
 use crate::direct::{Ordering, Pivoting};
 use crate::kernel::Precision;
 use crate::krylov::Method;
@@ -119,6 +119,9 @@ pub static KEYS: &[Key] = &[
         "`amg`: `auto` tries `gauss_seidel`, `ilu` and `damped` in turn, level by level, while a smoother diverges."),
     key(Block, "sweeps", Count(1, 16), "auto", "`amg`: smoothing steps before and after each coarse correction."),
     key(Block, "strength", FRACTION, "auto", "`amg`: the share of a row's largest coupling that counts as strong."),
+    key(Block, "modes", Word(&[AUTO, Modes::NAMES]), "auto",
+        "`amg`: `adaptive` finds the near-null vectors of a symmetric block by trial cycles, if none are given. `auto` turns \
+         to that when a solid converges too slowly."),
 
     key(Nested, "precond", BLOCK, "auto", "Its preconditioner, which is again a block solver."),
     key(Nested, "rtol", FRACTION, "1e-6", "Its tolerance."),

@@ -140,6 +140,7 @@ impl WordReader<'_> {
             smoother: self.get(key, "smoother"),
             sweeps: self.get(key, "sweeps"),
             strength: self.get(key, "strength"),
+            modes: self.get(key, "modes"),
         }
     }
 }
@@ -198,13 +199,14 @@ impl WordWriter {
     }
 
     fn tuning(&mut self, key: &str, tuning: Tuning) {
-        let Tuning { drop, ordering, pivoting, smoother, sweeps, strength } = tuning;
+        let Tuning { drop, ordering, pivoting, smoother, sweeps, strength, modes } = tuning;
         self.put(key, "drop", drop);
         self.put(key, "ordering", ordering);
         self.put(key, "pivoting", pivoting);
         self.put(key, "smoother", smoother);
         self.put(key, "sweeps", sweeps);
         self.put(key, "strength", strength);
+        self.put(key, "modes", modes);
     }
 }
 

@@ -58,7 +58,7 @@ impl Operator for Translated {
 
 /// The first of the candidates of `auto` that is affordable and can be built from this matrix.
 fn build(task: &Task) -> Result<Arc<dyn Operator>> {
-    let (fallbacks, mut failure) = (Fallbacks { candidates: task.candidates(), current: 0 }, None);
+    let (fallbacks, mut failure) = (Fallbacks { candidates: task.candidates(), ..Fallbacks::default() }, None);
     for index in (0..fallbacks.candidates.len()).filter(|&index| fallbacks.is_worth_trying(index, task)) {
         match build_recipe(task, &task.options.recipe.over(&fallbacks.candidates[index].recipe)) {
             // With the caller's own choice, the later candidates are the same preconditioner.

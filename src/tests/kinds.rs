@@ -1,4 +1,4 @@
-//! Edge elements, optimal control, solids with coordinates and slow modes: recognised, and solved in few steps.
+//! Edge elements, optimal control, solids of linear elements and slow modes: recognised, and solved in few steps.
 
 use super::common::algebra::{Sparse, from_entries};
 use super::common::linear::{beam, control, magnet};
@@ -10,6 +10,7 @@ use crate::amg::Coarsening;
 use crate::{Solver, Status};
 
 const CURL_CURL: &str = "precond=curl_curl threads=1";
+const ADAPTIVE: &str = "precond=amg precond.modes=adaptive method=cg threads=1";
 const MATCHED: &str = "precond=block_triangular precond.schur=matched precond.s=amg precond.s.sweeps=2 threads=1";
 
 fn steps(k: &Sparse, options: &str) -> usize {
@@ -63,6 +64,40 @@ fn coordinates_give_multigrid_the_rotations() {
         "{without}{with}"
     );
     assert_eq!(k.set_coordinates(4, &xyz, n).unwrap_err().status(), Status::BadArgument);
+}
+
+#[test]
+fn adaptive_multigrid_finds_the_rotations_at_every_length() {
+    let counts = [30, 120].map(|length| steps(&beam([length, 3, 3]).0, ADAPTIVE));
+    let usual = steps(&beam([120, 3, 3]).0, "precond=amg method=cg threads=1");
+    assert!(counts.iter().all(|&count| count <= 40 && 2 * count < usual), "{counts:?}, and {usual} without");
+    assert!(steps(&beam([30, 3, 3]).0, &format!("{ADAPTIVE} scalars=global")) <= 40);
+    expect_the_same_on_ranks(&beam([60, 3, 3]).0, ADAPTIVE);
+}
+
+#[test]
+fn a_slender_solid_that_cannot_be_factored_moves_to_adaptive_multigrid() {
+    let k = beam([300, 3, 3]).0;
+    let (x, report) = solve(&k, "method=cg threads=1");
+    assert!(report.multigrid().coarsening == Coarsening::AdaptiveAggregation && report.iterations() <= 100, "{report}");
+    assert!(distance(&x, &solve(&k, "precond=direct").0) < 1e-5, "{report}");
+}
+
+#[test]
+fn a_wall_that_shifts_the_numbering_does_not_mix_up_the_axes() {
+    let (a, xyz) = beam([40, 4, 4]);
+    // The 400 unknowns of the sliding nodes come first, so no other node starts at a multiple of three.
+    let n = a.rows();
+    let is_sliding = |i: usize| (0..n).filter(|&j| (0..3).all(|d| xyz[d * n + i] == xyz[d * n + j])).count() == 2;
+    let mut order: Vec<usize> = (0..n).collect();
+    order.sort_by_cached_key(|&i| (!is_sliding(i), [0, 1, 2].map(|d| xyz[d * n + i].to_bits())));
+    let mut place = vec![0; n];
+    order.iter().enumerate().for_each(|(new, &old)| place[old] = new);
+    let k = matrix(&from_entries(n, n, a.iter().map(|(&value, (i, j))| (place[i], place[j], value))));
+    k.set_coordinates(3, &Vec::from_iter((0..3 * n).map(|e| xyz[e / n * n + order[e % n]])), n).unwrap();
+    let mut solver = Solver::new(&k, "precond=amg method=cg threads=1").unwrap();
+    assert_eq!(solver.solve_in_place(1, &mut Rng(1).numbers(n), n).unwrap(), Status::Ok);
+    assert!(solver.report().iterations() <= 35, "{}", solver.report());
 }
 
 #[test]

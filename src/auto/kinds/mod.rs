@@ -9,6 +9,7 @@ mod control;
 mod double_saddle_point;
 mod edge_elements;
 mod quadratic;
+mod solid;
 mod unconstrained;
 
 use super::situation::{Candidate, Situation};
@@ -24,6 +25,7 @@ pub const ALL: &[fn(&Situation) -> Option<Candidate>] = &[
     callback::recognise,
     constrained::recognise,
     unconstrained::recognise,
+    solid::recognise,
 ];
 
 /// The preconditioner for a method that works with few: BiCG needs a transpose, and the projected methods project.

@@ -167,7 +167,7 @@ impl Batch<'_> {
     }
 
     fn start_pacing(&mut self) {
-        let alternative = self.driver.steps_of_next_factorisation().filter(|_| self.settings.stop == Stop::Column);
+        let alternative = self.driver.price_of_next().filter(|_| self.settings.stop == Stop::Column);
         self.pace = Pace::new(alternative, self.settings.rtol.max(f64::EPSILON));
     }
 

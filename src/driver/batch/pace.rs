@@ -1,18 +1,18 @@
-//! Follows an iteration step by step, and says when a factorisation has become the cheaper way.
+//! Follows an iteration step by step, and says when a factorisation or another preconditioner has become the cheaper way.
 
 use crate::runtime::memory;
 
 /// GMRES often gains little in its first steps, and then speeds up. Two of the shortest cycles show whether it is only the
 /// basis that is too short.
 const LEAST_STEPS: usize = 17;
-/// The iteration gets at least this share of the factorisation's cost, as a forecast may be wrong, and at most this.
+/// The iteration gets at least this share of the alternative's cost, as a forecast may be wrong, and at most this.
 const LEAST_SHARE: f64 = 0.12;
 const MOST_SHARE: f64 = 1.5;
 
 /// The progress of one preconditioner on one batch.
 #[derive(Default)]
 pub struct Pace {
-    /// The steps that the factorisation is worth, if that would be next.
+    /// The steps that the next candidate is worth, if that is known.
     alternative: Option<f64>,
     tolerance: f64,
     /// The worst relative residual after each step.
@@ -35,7 +35,7 @@ impl Pace {
         }
     }
 
-    /// Whether the steps still needed, at the rate of the later half of those so far, cost more than the factorisation.
+    /// Whether the steps still needed, at the rate of the later half of those so far, cost more than the alternative.
     pub fn is_losing(&self) -> bool {
         let (steps, Some(alternative)) = (self.residuals.len(), self.alternative) else { return false };
         if steps < LEAST_STEPS || (steps as f64) < LEAST_SHARE * alternative {

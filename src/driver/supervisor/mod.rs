@@ -18,6 +18,7 @@ use super::residual::ResidualCheck;
 use super::reuse::ReusePolicy;
 use super::singular;
 use super::task::Task;
+use crate::detect::is_solid_without_rotations;
 use crate::direct::{DirectSummary, Inertia};
 use crate::error::{Error, Result, Status};
 use crate::input::Snapshot;
@@ -157,8 +158,8 @@ impl Driver {
             && self.exact_factors().is_some_and(|factors| factors.null > known)
     }
 
-    /// The steps that a factorisation is worth, if one would come next and cost alone may decide.
-    pub fn steps_of_next_factorisation(&self) -> Option<f64> {
+    /// The steps that the next candidate is worth, if that is known and cost alone may decide.
+    pub fn price_of_next(&self) -> Option<f64> {
         let bytes = self.prepared().bytes();
         if self.reuse.is_stale
             || self.experience.has_old_coarsening
@@ -167,7 +168,7 @@ impl Driver {
         {
             None
         } else {
-            self.fallbacks.factorisation_is_next(&self.task).then(|| self.task.factorisation_in_steps(Some(bytes)))
+            self.fallbacks.price_of_next(&self.task, bytes)
         }
     }
 
@@ -212,6 +213,7 @@ impl Driver {
         self.has_searched = self.is_singular;
         context::release_spare();
         self.reuse = ReusePolicy::new(self.task.options.settings.refresh, prepared.cost.steps);
+        self.fallbacks.has_found_solid = is_solid_without_rotations(&prepared.system.a);
         (self.prepared, self.fallbacks.current) = (Some(prepared), index);
         Ok(())
     }

@@ -37,8 +37,8 @@ impl Driver {
     }
 
     fn finds_null_vectors(&mut self, trouble: Trouble) -> Result<bool> {
-        // A factorisation shows null vectors for nothing.
-        let is_needless = self.steps_of_next_factorisation().is_some();
+        // A factorisation shows null vectors for nothing, and a better multigrid finds them sooner.
+        let is_needless = self.price_of_next().is_some();
         if !self.task.may_transform() || self.has_searched || is_needless {
             return Ok(false);
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::regrouped::Regrouping;
-use crate::amg::Multigrid;
+use crate::amg::{self, Coarsenings, Modes, Multigrid};
 use crate::detect::BlockTraits;
 use crate::direct::{self, DirectParams};
 use crate::error::{Result, refuse};
@@ -16,6 +16,7 @@ use crate::sparse::{Block, SparseOperator};
 
 /// The steps for one column that take as long as the set-up, on the problems of `make bench`.
 const MULTIGRID_SETUP_STEPS: f64 = 60.0;
+const ADAPTIVE_SETUP_STEPS: f64 = 160.0;
 const INCOMPLETE_SETUP_STEPS: f64 = 10.0;
 const ORDERING_STEPS: f64 = 10.0;
 /// A solve takes as long, for each entry of the factors, as so many operations of the factorisation.
@@ -112,17 +113,32 @@ fn factorisation(block: &Block, asked: &Tuning, key: &str, purpose: Purpose, con
     })
 }
 
+/// The block with the errors that the usual multigrid leaves as its near-null vectors.
+fn with_slow_modes(block: &Block, asked: &Tuning, context: &BuildContext) -> Result<Block> {
+    let usual = Tuning { strength: None, ..*asked };
+    let params = context.choices.multigrid(&BlockTraits::measure(block), &usual, context);
+    let (cycle, _) = Multigrid::new(block, &params, &Coarsenings::default())?;
+    let mut block = block.clone();
+    block.near_null = Arc::new(amg::slow_modes(&block, &cycle)?);
+    Ok(block)
+}
+
 fn multigrid(block: &Block, asked: &Tuning, context: &BuildContext) -> Result<Part> {
-    let params = context.choices.multigrid(&BlockTraits::measure(block), asked, context);
+    let adapts = asked.modes == Some(Modes::Adaptive) && block.near_null.is_empty() && block.is_symmetric();
+    let needs_trial = adapts && !context.coarsenings.has_earlier();
+    let adapted = needs_trial.then(|| with_slow_modes(block, asked, context)).transpose()?;
+    let block = adapted.as_ref().unwrap_or(block);
+    let params = context.choices.multigrid(&BlockTraits { adapts, ..BlockTraits::measure(block) }, asked, context);
+    let setup_steps = if needs_trial { ADAPTIVE_SETUP_STEPS } else { MULTIGRID_SETUP_STEPS };
     let (multigrid, summary) = Multigrid::new(block, &params, context.coarsenings)?;
     let (strength, sweeps) = (Some(params.strength), Some(params.sweeps));
     Ok(Part {
         operator: Arc::new(multigrid),
         cost: BuildCost {
             kept_bytes: summary.kept_bytes,
-            ..BuildCost::new(summary.bytes, MULTIGRID_SETUP_STEPS, summary.precision)
+            ..BuildCost::new(summary.bytes, setup_steps, summary.precision)
         },
-        tuning: Tuning { strength, sweeps, smoother: params.smoother, ..Tuning::default() },
+        tuning: Tuning { strength, sweeps, smoother: params.smoother, modes: asked.modes, ..Tuning::default() },
         remark: Some(Remark::Multigrid(summary)),
     })
 }
