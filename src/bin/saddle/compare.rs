@@ -33,6 +33,9 @@ const FACTORED_ROWS: usize = 200_000;
 /// method differ by about so much.
 const CLEAR_SHARE: f64 = 0.8;
 const CLEAR_MARGIN: Duration = Duration::from_millis(5);
+/// One hiccup of the machine can double a time below this, so such a run is made several times.
+const SHORT_TRY: Duration = Duration::from_secs(1);
+const TRIES: usize = 3;
 const LONGEST_FIRST_TRY: Duration = Duration::from_secs(600);
 
 /// Solves from scratch, and gives up after `patience`.
@@ -50,6 +53,23 @@ fn timed(
         .set_monitor(Some(Box::new(move |_, _| if start.elapsed() < patience { Ok(()) } else { Err(Error::stop()) })));
     solver.solve(b.count, &b.values, k.rows(), x, k.rows())?;
     Ok((solver, start.elapsed()))
+}
+
+/// The same with the least time of several tries, if they are short.
+fn best_of_tries(
+    k: &Matrix,
+    options: &str,
+    b: &Columns,
+    x: &mut [f64],
+    patience: Duration,
+) -> Result<(Solver, Duration), Error> {
+    let (solver, mut time) = timed(k, options, b, x, patience)?;
+    if time < SHORT_TRY && solver.report().status() == Status::Ok {
+        for _ in 1..TRIES {
+            time = time.min(timed(k, options, b, x, patience)?.1);
+        }
+    }
+    Ok((solver, time))
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
@@ -72,15 +92,15 @@ pub fn run(arguments: &Arguments) -> Outcome {
             continue;
         }
         let patience = best.as_ref().map_or(LONGEST_FIRST_TRY, |(time, ..)| 2 * *time + Duration::from_millis(200));
-        let (solver, time) = match timed(&k, &format!("{candidate} {}", arguments.options), &b, &mut x.values, patience)
-        {
-            Ok(finished) => finished,
-            Err(error) if error.status() == Status::Unsupported && !candidate.is_empty() => continue,
-            Err(error) => {
-                say(format_args!("{name:<79}  {}: {error}", error.status()))?;
-                continue;
-            }
-        };
+        let (solver, time) =
+            match best_of_tries(&k, &format!("{candidate} {}", arguments.options), &b, &mut x.values, patience) {
+                Ok(finished) => finished,
+                Err(error) if error.status() == Status::Unsupported && !candidate.is_empty() => continue,
+                Err(error) => {
+                    say(format_args!("{name:<79}  {}: {error}", error.status()))?;
+                    continue;
+                }
+            };
         let (report, status) = (solver.report(), solver.report().status());
         let outcome = if status == Status::Stopped { "too slow".into() } else { status.to_string() };
         say(format_args!("{name:<62} {:>9.4} {:>6}  {outcome}", time.as_secs_f64(), report.iterations()))?;
