@@ -6,7 +6,7 @@
 use crate::named::named_enum;
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::Csr;
-use crate::sparse::graph::{Forest, sample};
+use crate::sparse::graph::{Forest, sample, small_sample};
 
 named_enum! {
     /// Where the fields come from, in the report's words.
@@ -115,8 +115,8 @@ fn mark_by_coupling(k: &Csr, diagonal: &[f64], fields: &mut [u8]) -> bool {
             (j, evidence(k, diagonal, i, j, value).clamp(-1.0, 1.0) * ratio.min(1.0 / ratio).powi(4))
         })
     };
-    if 10 * sample(rows).filter(|&i| edges(i).any(|edge| edge.1 < -COUPLING_EVIDENCE)).count()
-        < sample(rows).count().max(1)
+    if 10 * small_sample(rows).filter(|&i| edges(i).any(|edge| edge.1 < -COUPLING_EVIDENCE)).count()
+        < small_sample(rows).count().max(1)
     {
         return false;
     }

@@ -187,10 +187,12 @@ impl Csr {
             ids = self.with_ghosts(&mine)[self.cols..].to_vec();
             position.extend((columns.len() as u32..).zip(&ids).map(|(k, &id)| if id == u64::MAX { NONE } else { k }));
         }
-        let position = &position[..];
+        let (position, is_wanted) = (&position[..], |&place: &u32| place != NONE);
+        let wanted =
+            position.iter().position(is_wanted).unwrap_or(0)..position.iter().rposition(is_wanted).map_or(0, |j| j + 1);
         let (ptr, idx, val) = self.sift(
             rows.len(),
-            |k| rows[k] as usize,
+            |k| self.span_within(rows[k] as usize, &wanted),
             |_, j, value| (position[j], (position[j] != NONE) & ((value != 0.0) | keeps_zeros)),
         );
         let mut part = Self::new(columns.len(), ptr, idx, val);

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::kernel::Operator;
 use crate::runtime::{parallel, world};
-use crate::sparse::graph::sample;
+use crate::sparse::graph::{sample, small_sample};
 use crate::sparse::{Csr, SYMMETRY_TOLERANCE, SparseOperator};
 
 /// Entries that differ by less than this share of their diagonal are the same integral, summed in another order.
@@ -112,13 +112,16 @@ impl Block {
     /// The mean of `measure(row)` over a sample of the rows that have a diagonal and a neighbour.
     fn sampled(&self, measure: impl Fn(usize) -> f64) -> f64 {
         let a = &self.matrix;
-        let rows = sample(a.rows()).filter(|&i| a.get(i, i) != 0.0 && a.columns(i).len() > 1);
+        let rows = small_sample(a.rows()).filter(|&i| a.get(i, i) != 0.0 && a.columns(i).len() > 1);
         let [sum, count] = world::sums([rows.clone().map(measure).sum(), rows.count() as f64]);
         sum / count.max(1.0)
     }
 
     /// The skew part over the diagonal, which is about a mesh Péclet number.
     pub fn skewness(&self) -> f64 {
+        if self.is_symmetric() {
+            return 0.0;
+        }
         let a = &self.matrix;
         let skew = |i: usize| {
             a.row(i).filter(move |entry| entry.0 < a.rows()).map(move |(j, value)| (value - a.get(j, i)).abs())

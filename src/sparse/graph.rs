@@ -101,11 +101,18 @@ pub fn scramble(vertex: u32) -> u64 {
     (mixed ^ mixed >> 32).wrapping_mul(0xbf58_476d_1ce4_e5b9)
 }
 
+const SAMPLE: usize = 600;
+
 /// A few hundred numbers below `len`, spread evenly but without a period that a mesh could share.
 pub fn sample(len: usize) -> impl Iterator<Item = usize> + Clone {
-    const COUNT: usize = 600;
     let golden = move |k: usize| ((k as f64 * 0.618_033_988_749_895).fract() * len as f64) as usize;
-    (0..len.min(COUNT)).map(move |k| if len <= COUNT { k } else { golden(k) })
+    (0..len.min(SAMPLE)).map(move |k| if len <= SAMPLE { k } else { golden(k) })
+}
+
+/// Fewer, for a question that looks up the mirror image of each entry and so misses the cache at every turn.
+pub fn small_sample(len: usize) -> impl Iterator<Item = usize> + Clone {
+    const COUNT: usize = 150;
+    sample(len).take(if len > SAMPLE { COUNT } else { len })
 }
 
 /// For each row, the step at which a breadth-first search reaches it (Cuthill and McKee 1969).

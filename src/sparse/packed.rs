@@ -46,14 +46,15 @@ impl<T: Real> Packed<T> {
 
     /// The entries of `matrix` for which `keep(row, column, value)` holds.
     pub fn filtered(matrix: &Csr, keep: impl Fn(usize, usize, f64) -> bool + Sync) -> Self {
-        let (ptr, idx, val) = matrix.sift(matrix.rows(), |i| i, |i, j, value| (j as u32, keep(i, j, value)));
+        let (ptr, idx, val) =
+            matrix.sift(matrix.rows(), |i| matrix.span(i), |i, j, value| (j as u32, keep(i, j, value)));
         Self(Checked::new(PackedArrays(ptr, idx, val)))
     }
 
     /// The ghost entries of the rows `source(0..rows)`, with the first ghost as column 0.
     pub fn ghosts(matrix: &Csr, rows: usize, source: impl Fn(usize) -> usize + Sync) -> Self {
-        let (ptr, idx, val) =
-            matrix.sift(rows, source, |_, j, _| (j.wrapping_sub(matrix.cols) as u32, j >= matrix.cols));
+        let ghosts = |k: usize| matrix.span_within(source(k), &(matrix.cols..usize::MAX));
+        let (ptr, idx, val) = matrix.sift(rows, ghosts, |_, j, _| ((j - matrix.cols) as u32, true));
         Self(Checked::new(PackedArrays(ptr, idx, val)))
     }
 
