@@ -1,5 +1,6 @@
 //! The outer method, its precision and the length of its basis.
 
+use crate::detect::Traits;
 use crate::kernel::Precision;
 use crate::krylov::Method;
 use crate::options::{Family, Scale, Settings, Side, Stop};
@@ -22,6 +23,14 @@ const LEAST_TWO_LEVEL_RESTART: usize = 20;
 const STALLING_CYCLE: f64 = 0.25;
 /// So many bytes are never worth saving.
 const NEGLIGIBLE_BYTES: f64 = 32e6;
+
+/// Beside rows with fewer entries, the interpolations and patterns that serve new values take over half of the matrix's bytes.
+const LEAST_ROW_FOR_SPARE_COARSENING: usize = 12;
+
+/// Whether to keep a coarsening for new values that may never come. Otherwise the first of them pay for a new one.
+pub fn keeps_first_coarsening(traits: &Traits) -> bool {
+    traits.entries >= LEAST_ROW_FOR_SPARE_COARSENING * traits.rows()
+}
 
 /// The bytes that bear on the length of a basis.
 #[derive(Clone, Copy, Debug)]

@@ -11,11 +11,11 @@ use super::factors::{FactoredBranch, Factors, StoredFront};
 use super::front::{Eliminator, Front};
 use super::pivoting::{Failure, Rules};
 use crate::kernel::{PackedColumns, Real, packed_len};
-use crate::runtime::{Pages, memory, parallel};
+use crate::runtime::{Pages, before_first_touch, memory, parallel};
 use crate::sparse::NONE;
 
-/// Each branch gets this much more room than is planned, for delayed pivots. Room that is not used is not touched.
-const SPARE_ROOM: f64 = 1.05;
+/// Each branch gets this much more room than is planned, for delayed pivots. In huge pages even unused room takes memory.
+const SPARE_ROOM: f64 = 1.02;
 /// The branches of a wave run side by side if there are so many for each thread. Fewer would leave threads idle and
 /// hold more fronts at once, so they run one by one, with the threads inside the fronts.
 const BRANCHES_PER_THREAD: usize = 3;
@@ -72,6 +72,7 @@ pub fn factor<T: Real>(
     let mut values = Pages::<T>::new(rooms.iter().sum());
     let (mut free, mut start, mut factored) = (&mut values[..], 0, Vec::new());
     for wave in &branches.waves {
+        before_first_touch(rooms[wave.clone()].iter().sum::<usize>() * size_of::<T>());
         let mut outcomes: Vec<_> = wave.clone().map(|_| Ok(FactoredBranch::default())).collect();
         let mut tasks = Vec::new();
         for (k, outcome) in wave.clone().zip(&mut outcomes) {

@@ -57,7 +57,7 @@ impl PreparedSolver {
         let provisional = recipe.method.unwrap_or(auto::krylov::general_method(settings.side));
         let (system, coarsenings) = match skeleton {
             Some(Skeleton { system, coarsenings }) => (system, coarsenings.for_new_values()),
-            None => (new_system(task, recipe, provisional)?, Coarsenings::new(task.may_remember())),
+            None => (new_system(task, recipe, provisional)?, Coarsenings::new(task.keeps_coarsenings())),
         };
         let built = build_preconditioner(task, &system, recipe, provisional, &coarsenings)?;
         let precision = auto::krylov::precision(provisional, &built.cost, settings);

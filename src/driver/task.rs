@@ -61,6 +61,7 @@ pub struct Task {
     pub own_precond: Option<Arc<dyn Operator>>,
     /// The most columns that a call has brought.
     pub nrhs: usize,
+    pub has_had_new_values: bool,
     /// The same on every rank.
     pub max_bytes: usize,
     cache: SymbolicCache,
@@ -75,6 +76,7 @@ impl Task {
             options: options.clone(),
             own_precond: None,
             nrhs: 0,
+            has_had_new_values: false,
             max_bytes: -world::max(-(max_bytes as f64)) as usize,
             cache: SymbolicCache::default(),
             factor_cost: OnceLock::new(),
@@ -99,6 +101,11 @@ impl Task {
     /// Whether it may also profit from earlier solves.
     pub fn may_remember(&self) -> bool {
         self.may_learn() && self.options.settings.reuse == Reuse::Auto
+    }
+
+    /// Whether multigrid should keep what would serve new values.
+    pub fn keeps_coarsenings(&self) -> bool {
+        self.may_remember() && (self.has_had_new_values || auto::krylov::keeps_first_coarsening(&self.matrix.traits))
     }
 
     /// What `auto` proposes.

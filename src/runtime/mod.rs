@@ -22,5 +22,5 @@ pub mod simulated;
 pub mod team;
 pub mod world;
 
-pub use pages::Pages;
+pub use pages::{Pages, before_first_touch};
 pub use ranks::Ranks;

@@ -55,6 +55,11 @@ impl<T: bytemuck::Pod> Pages<T> {
     }
 }
 
+/// Call it before so many more bytes of some [`Pages`] are first written to. Idle memory then goes back in their place.
+pub fn before_first_touch(bytes: usize) {
+    allocator::make_room(bytes);
+}
+
 impl<T: bytemuck::Pod> Deref for Pages<T> {
     type Target = [T];
 

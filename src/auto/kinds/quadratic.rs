@@ -11,7 +11,7 @@ const BUBBLE_STEPS: f64 = 5.0;
 /// In a plane or a thin part, whose factors are this cheap, the coarse level has a third of the unknowns and not a sixth.
 /// Its work counts as so many steps.
 const FLAT_FLOPS_PER_ENTRY: f64 = 450.0;
-const FLAT_STEPS: f64 = 80.0;
+const FLAT_STEPS: f64 = 120.0;
 /// Plane flows are computed at Reynolds numbers where the iteration takes over a hundred steps.
 const FLAT_CONVECTION_STEPS: f64 = 200.0;
 /// The coarse system's factorisation costs about this share of the whole matrix's. Beyond so many steps, multigrid wins

@@ -25,7 +25,7 @@ impl Driver {
         self.check = ResidualCheck::new(&matrix, self.task.may_transform());
         let has_same_gaps = matrix.snapshot.k.has_empty_lines_of(&self.task.matrix.snapshot.k);
         (self.groups, self.estimator) = (Groups::new(&matrix), None);
-        (self.task.matrix, self.has_searched) = (matrix, false);
+        (self.task.matrix, self.task.has_had_new_values, self.has_searched) = (matrix, true, false);
         self.history.forget_images();
         if !same_kind || !has_same_gaps {
             (self.fallbacks, self.history, self.experience) =

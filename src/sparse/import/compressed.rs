@@ -49,7 +49,7 @@ impl CompressedLines {
 
     fn is_sorted_upper_triangle(&self) -> bool {
         let starts_in_time = |(line, span): (usize, &[usize])| span[0] == span[1] || self.idx[span[0]] as usize >= line;
-        self.sorted && self.idx.len() < u32::MAX as usize && self.ptr.windows(2).enumerate().all(starts_in_time)
+        self.sorted && self.ptr.windows(2).enumerate().all(starts_in_time)
     }
 
     /// The line and index of each value.

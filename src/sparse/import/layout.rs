@@ -2,7 +2,7 @@
 
 use super::{Numbering, require_len};
 use crate::error::{Result, refuse};
-use crate::runtime::{memory, parallel};
+use crate::runtime::memory;
 use crate::sparse::Csr;
 
 /// The slot of a value that belongs to no entry.
@@ -22,8 +22,8 @@ pub struct Layout {
     slots: Option<Vec<u32>>,
     /// The slots lie in the lower triangle, and the upper one is its mirror image.
     mirrored: bool,
-    /// In place of the slots: the value that each entry takes, and how many values there are.
-    sources: Option<(Vec<u32>, usize)>,
+    /// In place of the slots: there are so many values, which are the upper triangle's in order.
+    upper_values: Option<usize>,
 }
 
 impl Layout {
@@ -34,15 +34,15 @@ impl Layout {
 
     /// How many values the caller holds.
     pub fn value_count(&self, pattern: &Csr) -> usize {
-        self.sources.as_ref().map_or(self.slots.as_ref().map_or(pattern.nnz(), Vec::len), |sources| sources.1)
+        self.upper_values.unwrap_or(self.slots.as_ref().map_or(pattern.nnz(), Vec::len))
     }
 
     /// The values of `pattern` that the caller's `values` stand for.
     pub fn place(&self, pattern: &Csr, values: &[f64]) -> Result<Vec<f64>> {
         let values = require_len("values", values, self.value_count(pattern))?;
-        if let Some((sources, _)) = &self.sources {
+        if self.upper_values.is_some() {
             self.numbering.finite("values", values)?;
-            return Ok(parallel::tabulate(sources.len(), |k| values[sources[k] as usize]));
+            return Ok(both_triangles(pattern, values));
         }
         let Some(slots) = &self.slots else {
             let mut placed = memory::with_capacity(values.len());
@@ -73,6 +73,22 @@ impl Layout {
         }
         Ok(placed)
     }
+}
+
+/// The values of a symmetric pattern, from those of its upper triangle.
+fn both_triangles(pattern: &Csr, mut upper: &[f64]) -> Vec<f64> {
+    let (mut next, mut placed) = (memory::copied(&pattern.ptr), memory::zeros(pattern.nnz()));
+    // When a row's turn comes, the earlier rows have filled its lower part.
+    for i in 0..pattern.rows() {
+        let places = next[i]..pattern.ptr[i + 1];
+        let values = upper.split_off(..places.len()).expect("their number was checked");
+        placed[places.clone()].copy_from_slice(values);
+        for (&j, &value) in pattern.idx[places].iter().zip(values).filter(|entry| *entry.0 as usize != i) {
+            placed[next[j as usize]] = value;
+            next[j as usize] += 1;
+        }
+    }
+    placed
 }
 
 /// Copies the lower triangle of a symmetric pattern to the upper.
@@ -123,7 +139,7 @@ pub fn assemble(
             (matrix.ptr[i] + row.partition_point(|&col| (col as usize) < j)) as u32
         }));
     });
-    let layout = Layout { numbering, slots: Some(slots), mirrored, sources: None };
+    let layout = Layout { numbering, slots: Some(slots), mirrored, upper_values: None };
     matrix.val = layout.place(&matrix, values)?;
     Ok(Imported { matrix, layout })
 }
@@ -139,20 +155,16 @@ pub fn mirror_upper_rows(ptr: &[usize], idx: &[u32], values: &[f64], numbering: 
         }
     }
     (0..rows).for_each(|i| starts[i + 1] += starts[i]);
-    let (mut next, mut columns, mut sources) =
-        (memory::copied(&starts), memory::zeros(starts[rows]), memory::zeros(starts[rows]));
-    // When a row's turn comes, the earlier rows have filled its lower part.
+    let (mut next, mut columns) = (memory::copied(&starts), memory::zeros(starts[rows]));
     for i in 0..rows {
-        for (place, k) in (next[i]..).zip(ptr[i]..ptr[i + 1]) {
-            let j = idx[k] as usize;
-            (columns[place], sources[place]) = (j as u32, k as u32);
-            if j != i {
-                (columns[next[j]], sources[next[j]]) = (i as u32, k as u32);
-                next[j] += 1;
-            }
+        let upper = &idx[ptr[i]..ptr[i + 1]];
+        columns[starts[i + 1] - upper.len()..starts[i + 1]].copy_from_slice(upper);
+        for &j in upper.iter().filter(|&&j| j as usize != i) {
+            columns[next[j as usize]] = i as u32;
+            next[j as usize] += 1;
         }
     }
-    let layout = Layout { sources: Some((sources, idx.len())), ..Layout::in_order(numbering) };
+    let layout = Layout { upper_values: Some(idx.len()), ..Layout::in_order(numbering) };
     let mut matrix = Csr::new(rows, starts, columns, Vec::new());
     matrix.val = layout.place(&matrix, values)?;
     Ok(Imported { matrix, layout })
