@@ -17,8 +17,8 @@ build/bench/ready: benches/race/requirements.txt benches/race/petsc_peer.c
 	mpicc -O2 benches/race/petsc_peer.c -o $(@D)/bin/petsc_peer $$(pkg-config --cflags --libs PETSc)
 	touch $@
 
-bench: cargo build/bench/ready
-	@SADDLE_LIB="$(BUILT)/libsaddle.so" OPENBLAS_NUM_THREADS=1 build/bench/bin/python -B benches/race/race.py \
+bench: $(LIBRARY) build/bench/ready
+	@SADDLE_LIB=$(STAGE)/lib/libsaddle.so OPENBLAS_NUM_THREADS=1 build/bench/bin/python -B benches/race/race.py \
 		$(or $(BENCH),systems race single)
 	$(if $(BENCH),,@$(MAKE) --no-print-directory bench-mpi)
 

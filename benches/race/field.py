@@ -2,12 +2,13 @@
 
 import pickle
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from pathlib import Path
 
 import numpy as np
 import peers
 import scipy.sparse as sp
-from libsaddle import saddle
+from libsaddle import relinked, saddle
 from problems import CACHE, Problem
 from timing import fresh_process, resident
 
@@ -22,7 +23,14 @@ class Result:
     seconds: float
     steps: int
     megabytes: float
+    callers_megabytes: float  # of the matrix, the right-hand sides and the solution
     primal: np.ndarray  # the first field of the solution
+
+
+class Way(Enum):
+    NATIVE = auto()
+    RELINKED = auto()
+    MKL = auto()
 
 
 def names() -> list[str]:
@@ -57,17 +65,22 @@ def prepared_for_pardiso(problem: Problem, fields: np.ndarray) -> tuple[Problem,
     return replace(problem, k=k, rhs=np.asfortranarray(scale[:, None] * problem.rhs)), scale[:, None]
 
 
-def measure(path: Path, nrhs: int, options: str | None) -> Result:
-    """With libsaddle under these options, or else with PARDISO."""
+def measure(path: Path, nrhs: int, way: Way, options: str) -> Result:
     system = pickle.loads(path.read_bytes())
     fields, rhs = system["fields"], np.asfortranarray(system["rhs"][:, :nrhs])
     problem = Problem(system["k"], int((fields == 0).sum()), rhs, None, 1, system["symmetric"], system["singular"])
-    problem, scale = prepared_for_pardiso(problem, fields) if options is None else (problem, np.ones(1))
+    problem, scale = (problem, np.ones(1)) if way == Way.NATIVE else prepared_for_pardiso(problem, fields)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = resident("VmRSS")
-    run = peers.pardiso(path.stem, problem, CORES) if options is None else saddle(path.stem, problem, CORES, options)
-    megabytes = (resident("VmHWM") - before) / 1e6
-    return Result(len(rhs), run.setup + run.solve, run.iterations, megabytes, (scale * run.x)[fields == 0])
+    match way:
+        case Way.NATIVE:
+            run = saddle(path.stem, problem, CORES, options)
+        case Way.RELINKED:
+            run = relinked(problem, CORES, options)
+        case Way.MKL:
+            run = peers.pardiso(path.stem, problem, CORES)
+    megabytes, callers = (resident("VmHWM") - before) / 1e6, (12 * problem.k.nnz + 2 * rhs.nbytes) / 1e6
+    return Result(len(rhs), run.setup + run.solve, run.iterations, megabytes, callers, (scale * run.x)[fields == 0])
 
 
 def all_names() -> list[str]:
@@ -75,13 +88,18 @@ def all_names() -> list[str]:
         return pool.submit(names).result()
 
 
-def race(name: str, scale: float, seed: int, nrhs: int, options: str) -> tuple[Result, Result]:
-    """libsaddle's result and PARDISO's, each from a process of its own."""
+def run(name: str, scale: float, seed: int, nrhs: int, way: Way, options: str = "") -> Result:
+    """In a process of its own."""
     path = CACHE / f"field-{name}-{scale:g}-{seed}.pickle"
     with fresh_process() as pool:
         if not path.exists():
             pool.submit(assemble, path, name, scale, seed).result()
-        us, them = (pool.submit(measure, path, nrhs, choice).result() for choice in (options, None))
+        return pool.submit(measure, path, nrhs, way, options).result()
+
+
+def race(name: str, scale: float, seed: int, nrhs: int, way: Way, options: str) -> tuple[Result, Result]:
+    """libsaddle's result and MKL's."""
+    us, them = run(name, scale, seed, nrhs, way, options), run(name, scale, seed, nrhs, Way.MKL)
     difference = np.linalg.norm(us.primal - them.primal) / np.linalg.norm(them.primal)
     if not difference <= AGREEMENT:
         raise RuntimeError(f"the two solutions of {name} differ by {difference:.1e}")

@@ -4,15 +4,17 @@ import argparse
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, mean
 
 import chart
 import field
+import loops
 import peers
 from problems import PROBLEMS
-from timing import Case, ours, theirs
+from timing import Case, fresh_process, ours, theirs
 
 GROWTH = {"stokes2d": 632, "darcy3d": 60}  # cells that give ten times the unknowns
+LARGER = 1.6  # the resolution that gives about four times the unknowns in 3D
 COUNTS = (2, 5, 11, 16, 40, 48)
 
 
@@ -55,11 +57,13 @@ def single(args: argparse.Namespace) -> None:
     against_peers(args, 1, "1 column, 1 core")
 
 
-def in_the_field(args: argparse.Namespace, title: str, nrhs: int, options: str) -> None:
+def in_the_field(
+    args: argparse.Namespace, title: str, nrhs: int, options: str, way: field.Way = field.Way.NATIVE
+) -> None:
     table(title, "Unknowns", "libsaddle", "Steps", "MB", "PARDISO", "MB", "Ratio")
     ratios = []
     for name in args.systems or field.all_names():
-        us, them = field.race(name, args.scale, args.seed, nrhs, options)
+        us, them = field.race(name, args.scale, args.seed, nrhs, way, options)
         ratios.append(them.seconds / us.seconds)
         ours = f"{us.seconds:.2f} s", us.steps, f"{us.megabytes:.0f}"
         row(name, f"{us.rows:,}", *ours, f"{them.seconds:.2f} s", f"{them.megabytes:.0f}", f"{ratios[-1]:.1f}x")
@@ -76,6 +80,30 @@ def systems_single(args: argparse.Namespace) -> None:
 
 def systems_direct(args: argparse.Namespace) -> None:
     in_the_field(args, "Systems from finite-element codes: precond=direct, 8 columns, 2 cores", 8, "precond=direct")
+
+
+def systems_relinked(args: argparse.Namespace) -> None:
+    for options in ("", "precond=auto"):
+        title = f"Through PARDISO's calls, with SADDLE_OPTIONS={options}: 1 column, 2 cores"
+        in_the_field(args, title, 1, options, field.Way.RELINKED)
+
+
+def systems_large(args: argparse.Namespace) -> None:
+    table("Four times the unknowns: 8 columns, 2 cores", "Unknowns", "Time", "Steps", "Time per unknown", "Memory")
+    for name in (name for name in args.systems or field.all_names() if "3d" in name):
+        small, large = (field.run(name, args.scale * scale, args.seed, 8, field.Way.NATIVE) for scale in (1, LARGER))
+        growth = large.seconds / large.rows * small.rows / small.seconds
+        memory = large.megabytes / large.callers_megabytes
+        row(name, f"{large.rows:,}", f"{large.seconds:.2f} s", large.steps, f"{growth:.2f}x", f"{memory:.1f}x")
+
+
+def in_loops(args: argparse.Namespace) -> None:
+    table("Loops: 1 column a call, 2 cores", "Calls", "libsaddle", "First steps", "Later steps", "PARDISO", "Ratio")
+    for name in loops.LOOPS:
+        with fresh_process() as pool:
+            (us, steps), them = pool.submit(loops.ours, name).result(), pool.submit(loops.theirs, name).result()
+        later = round(mean(steps[len(steps) // 2 :]))
+        row(name, len(steps), f"{us:.1f} s", steps[0], later, f"{them:.1f} s", f"{them / us:.1f}x")
 
 
 def growth(args: argparse.Namespace) -> None:
@@ -113,8 +141,8 @@ def avx2(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    tables = systems, systems_single, systems_direct, race, single, growth, columns, interleaved, avx2
-    runs = {run.__name__: run for run in tables}
+    of_systems = systems, systems_single, systems_direct, systems_relinked, systems_large
+    runs = {run.__name__: run for run in (*of_systems, in_loops, race, single, growth, columns, interleaved, avx2)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", nargs="*", choices=[*runs, "all"], default="race")
     parser.add_argument("--problems", nargs="+", choices=list(PROBLEMS), default=list(PROBLEMS))

@@ -57,7 +57,7 @@ mod tests {
     use super::*;
 
     /// Two chains with these couplings from one to the other and back, whose columns are in these units.
-    fn chains(couplings: [f64; 2], units: impl Fn(usize) -> f64 + Sync) -> Csr {
+    fn chains(couplings: [f64; 2], units: fn(usize) -> f64) -> Csr {
         const ROWS: usize = 200;
         Csr::from_rows(ROWS, ROWS, |i| {
             let entry = move |j: usize| match (i / 2 == j / 2, i % 2 == j % 2) {
@@ -66,7 +66,7 @@ mod tests {
                 (_, false) => couplings[i % 2],
             };
             let near = (i / 2 * 2).saturating_sub(2)..ROWS.min(i / 2 * 2 + 4);
-            near.map(|j| (j, entry(j) * units(j))).collect::<Vec<_>>()
+            near.map(move |j| (j, entry(j) * units(j)))
         })
     }
 

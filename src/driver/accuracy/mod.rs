@@ -25,6 +25,9 @@ const RANDOM_LOADS: usize = 4;
 /// cannot move would have shown, but for one time in a hundred. Two of them cost little more than one.
 const REMOVED_ERROR: f64 = 0.01;
 const KNOWN_ERRORS: usize = 2;
+/// A run that exhausts a small space ends at rounding, far below its goal. What lies beyond this share of the goal tells
+/// nothing of the error before it.
+const MOST_OVERSHOOT: f64 = 1e-3;
 /// The known error gets so many steps, or twice those of the solve.
 const LEAST_PROBE_STEPS: usize = 400;
 
@@ -151,7 +154,7 @@ fn remove_known_error(
     let system = &prepared.system;
     let inverse_squares = parallel::tabulate(system.rows(), |i| system.natural_size(i).powi(-2));
     let (mut v, mut gains, mut left) = (system.noise(8, KNOWN_ERRORS), vec![0.0f64; groups.len()], f64::INFINITY);
-    let mut before: Option<PerGroup> = None;
+    let (mut before, mut goal) = (None::<PerGroup>, Scalars::ZERO);
     Purifier { prepared, most_steps: steps, least_gain: 0.999 }.run(&mut v, |v, residual| {
         left = Space { global: false, weights: Some(&inverse_squares) }.norm(v).largest();
         let errors = groups.norms_of_unknowns(system, v);
@@ -159,11 +162,14 @@ fn remove_known_error(
             // The slowest mode goes all at once, somewhere within a run. Where no second estimate would show it, the error
             // counts as halfway between that before the run and that after it.
             let earlier = before.as_ref().filter(|_| !is_inverse).unwrap_or(&errors)[group];
-            *gain = gain.max((errors[group].sqrt() * earlier.sqrt() / residual).largest());
+            let halfway = errors[group].sqrt() * earlier.sqrt() / residual.zip(goal * MOST_OVERSHOOT, f64::max);
+            *gain = gain.max(halfway.largest()).max((errors[group] / residual).largest());
         }
         before = Some(errors);
         // The error falls more slowly than the residual.
-        (left > REMOVED_ERROR).then(|| Scalars::splat(0.1 * REMOVED_ERROR / left))
+        let reduction = Scalars::splat(0.1 * REMOVED_ERROR / left);
+        goal = residual * reduction;
+        (left > REMOVED_ERROR).then_some(reduction)
     })?;
     let rest = Space { global: false, weights: Some(&inverse_squares) }.norm(&v);
     let worst = (0..KNOWN_ERRORS).find(|&j| rest[j] == rest.largest()).unwrap_or(0);
