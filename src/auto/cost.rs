@@ -1,7 +1,7 @@
 //! Whether to factor the matrix or to iterate: one model of both, used before a solve and again during it.
 //!
-//! It counts work and reads no clock, so a run repeats exactly. The unit is a nanosecond on two cores of the machine in
-//! `docs/performance.md`, to whose runs of `make bench` the constants are fitted.
+//! It counts work and reads no clock, so a run repeats exactly. The unit is a nanosecond on two cores of an AMD Zen 3,
+//! to whose runs of `make bench` the constants are fitted. Only their ratios matter.
 
 use super::blocks::SINGLE_FACTOR_FLOPS;
 use super::situation::{Candidate, Situation};
