@@ -11,15 +11,16 @@ use crate::runtime::{parallel, world};
 use crate::sparse::{Block, SparseOperator};
 
 /// On beams and plates, four took about half as many steps again.
-const TEST_VECTORS: usize = 8;
+pub const TEST_VECTORS: usize = 8;
 /// A Chebyshev polynomial of this degree damps the errors of which a cycle removes at least this share. On beams, plates
 /// and inclusions, it did more than twice as many plain cycles.
 const DEGREE: usize = 8;
 const LEAST_DAMPED: f64 = 0.1;
 /// These remove the rough errors, which have most of the energy and which the polynomial only damps.
 const PLAIN_CYCLES: usize = 4;
+pub const TRIAL_CYCLES: usize = DEGREE + PLAIN_CYCLES;
 
-/// The errors that `cycle` leaves on `block`, from random starts. None if it makes them overflow.
+/// The errors that `cycle` leaves on `block`, from random starts. Empty if it makes them overflow.
 pub fn slow_modes(block: &Block, cycle: &dyn Operator) -> Result<Vec<Vec<f64>>> {
     let (a, first) = (&block.matrix, block.matrix.first_id());
     let (product, sizes) = (SparseOperator::new(a.clone()), a.absolute_diagonal());

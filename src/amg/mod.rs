@@ -13,7 +13,7 @@ mod splitting;
 
 use std::sync::Arc;
 
-pub use self::adaptive::slow_modes;
+pub use self::adaptive::{TEST_VECTORS, TRIAL_CYCLES, slow_modes};
 pub use self::aggregation::aggregates;
 pub use self::gauss_seidel::Smoother;
 use self::hierarchy::Hierarchy;

@@ -5,6 +5,7 @@
 
 use super::blocks::SINGLE_FACTOR_FLOPS;
 use super::situation::{Candidate, Situation};
+use crate::amg::{TEST_VECTORS, TRIAL_CYCLES};
 use crate::detect::Traits;
 use crate::direct::Cost;
 use crate::kernel::{Panel, Precision};
@@ -35,9 +36,7 @@ const USUAL_BYTES_PER_NONZERO: usize = 24;
 const STEP_PER_NONZERO_AND_COLUMN: f64 = 0.18;
 const STEP_PER_ROW_AND_COLUMN: f64 = 8.0;
 
-/// Adaptive multigrid sets up two hierarchies, runs so many cycles on so many test vectors, and then takes so many steps.
-const ADAPTIVE_CYCLES: f64 = 12.0;
-const ADAPTIVE_COLUMNS: usize = 8;
+/// Adaptive multigrid sets up two hierarchies, runs its trial cycles, and then takes so many steps.
 const ADAPTIVE_STEPS: f64 = 30.0;
 
 /// The batches that so many columns make, and the columns with their padding.
@@ -62,7 +61,7 @@ fn multigrid_setup(traits: &Traits) -> f64 {
 
 /// The steps of the usual multigrid that take as long as a solve with one that first finds its near-null vectors.
 pub fn adaptive_multigrid_in_steps(traits: &Traits, nrhs: usize) -> f64 {
-    let setup = 2.0 * multigrid_setup(traits) + ADAPTIVE_CYCLES * step(traits, ADAPTIVE_COLUMNS, None);
+    let setup = 2.0 * multigrid_setup(traits) + TRIAL_CYCLES as f64 * step(traits, TEST_VECTORS, None);
     setup / step(traits, nrhs, None) + ADAPTIVE_STEPS
 }
 

@@ -84,6 +84,11 @@ impl Situation<'_> {
         (may_be_definite && self.asked.method.is_none() && self.side == Side::Right).then_some(Method::Cg)
     }
 
+    /// Conjugate gradients with the whole matrix as one block, in the same case.
+    pub fn recipe_if_definite(&self) -> Option<Recipe> {
+        self.method_if_definite().map(|method| Recipe { method: Some(method), ..Recipe::of(Family::BlockDiagonal) })
+    }
+
     /// The block preconditioner that suits the caller's method. Without constraints it is its (1,1) block.
     pub fn block_recipe(&self) -> Recipe {
         if self.needs_symmetry() {

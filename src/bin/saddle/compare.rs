@@ -38,38 +38,37 @@ const SHORT_TRY: Duration = Duration::from_secs(1);
 const TRIES: usize = 3;
 const LONGEST_FIRST_TRY: Duration = Duration::from_secs(600);
 
-/// Solves from scratch, and gives up after `patience`.
-fn timed(
-    k: &Matrix,
-    options: &str,
-    b: &Columns,
-    x: &mut [f64],
-    patience: Duration,
-) -> Result<(Solver, Duration), Error> {
-    x.fill(0.0);
-    let start = Instant::now();
-    let mut solver = Solver::new(k, options)?;
-    solver
-        .set_monitor(Some(Box::new(move |_, _| if start.elapsed() < patience { Ok(()) } else { Err(Error::stop()) })));
-    solver.solve(b.count, &b.values, k.rows(), x, k.rows())?;
-    Ok((solver, start.elapsed()))
+/// Solves one system from scratch, again and again.
+struct Trials<'a> {
+    k: &'a Matrix,
+    b: &'a Columns,
+    x: Columns,
 }
 
-/// The same with the least time of several tries, if they are short.
-fn best_of_tries(
-    k: &Matrix,
-    options: &str,
-    b: &Columns,
-    x: &mut [f64],
-    patience: Duration,
-) -> Result<(Solver, Duration), Error> {
-    let (solver, mut time) = timed(k, options, b, x, patience)?;
-    if time < SHORT_TRY && solver.report().status() == Status::Ok {
-        for _ in 1..TRIES {
-            time = time.min(timed(k, options, b, x, patience)?.1);
-        }
+impl Trials<'_> {
+    /// Gives up after `patience`.
+    fn once(&mut self, options: &str, patience: Duration) -> Result<(Solver, Duration), Error> {
+        let (b, x, rows) = (self.b, &mut self.x.values, self.k.rows());
+        x.fill(0.0);
+        let start = Instant::now();
+        let mut solver = Solver::new(self.k, options)?;
+        solver.set_monitor(Some(Box::new(
+            move |_, _| if start.elapsed() < patience { Ok(()) } else { Err(Error::stop()) },
+        )));
+        solver.solve(b.count, &b.values, rows, x, rows)?;
+        Ok((solver, start.elapsed()))
     }
-    Ok((solver, time))
+
+    /// The same with the least time of several tries, if they are short.
+    fn best(&mut self, options: &str, patience: Duration) -> Result<(Solver, Duration), Error> {
+        let (solver, mut time) = self.once(options, patience)?;
+        if time < SHORT_TRY && solver.report().status() == Status::Ok {
+            for _ in 1..TRIES {
+                time = time.min(self.once(options, patience)?.1);
+            }
+        }
+        Ok((solver, time))
+    }
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
@@ -77,10 +76,10 @@ pub fn run(arguments: &Arguments) -> Outcome {
     // The user's own mistakes are bad input, not fifteen lost races.
     Solver::new(&k, &arguments.options)?;
     let b = problem::right_hand_sides(arguments, &k)?;
-    let mut x = Columns::zeros(k.rows(), b.count)?;
+    let mut trials = Trials { k: &k, b: &b, x: Columns::zeros(k.rows(), b.count)? };
     let mut best: Option<(Duration, String, bool)> = None;
     // The first solve of a process is slower than the rest.
-    _ = timed(&k, &arguments.options, &b, &mut x.values, Duration::from_millis(200));
+    _ = trials.once(&arguments.options, Duration::from_millis(200));
     let has_constraints = Solver::new(&k, "")?.inspect()?.fields().iter().any(|&field| field > 0);
     say(format_args!("{:<62} {:>9} {:>6}  outcome", "options", "seconds", "steps"))?;
     let applies =
@@ -92,15 +91,14 @@ pub fn run(arguments: &Arguments) -> Outcome {
             continue;
         }
         let patience = best.as_ref().map_or(LONGEST_FIRST_TRY, |(time, ..)| 2 * *time + Duration::from_millis(200));
-        let (solver, time) =
-            match best_of_tries(&k, &format!("{candidate} {}", arguments.options), &b, &mut x.values, patience) {
-                Ok(finished) => finished,
-                Err(error) if error.status() == Status::Unsupported && !candidate.is_empty() => continue,
-                Err(error) => {
-                    say(format_args!("{name:<79}  {}: {error}", error.status()))?;
-                    continue;
-                }
-            };
+        let (solver, time) = match trials.best(&format!("{candidate} {}", arguments.options), patience) {
+            Ok(finished) => finished,
+            Err(error) if error.status() == Status::Unsupported && !candidate.is_empty() => continue,
+            Err(error) => {
+                say(format_args!("{name:<79}  {}: {error}", error.status()))?;
+                continue;
+            }
+        };
         let (report, status) = (solver.report(), solver.report().status());
         let outcome = if status == Status::Stopped { "too slow".into() } else { status.to_string() };
         say(format_args!("{name:<62} {:>9.4} {:>6}  {outcome}", time.as_secs_f64(), report.iterations()))?;
