@@ -1,7 +1,7 @@
 //! Whether to factor the matrix or to iterate: one model of both, used before a solve and again during it.
 //!
-//! It counts work and reads no clock, so a run repeats exactly. The unit is a nanosecond on two cores of an AMD Zen 3,
-//! to whose runs of `make bench` the constants are fitted. Only their ratios matter.
+//! It counts work and reads no clock, so a run repeats exactly. The unit is about a nanosecond on two cores. The
+//! constants lie between fits to `make bench` on AMD's Zen 3 and Zen 5, which factors faster. Only their ratios matter.
 
 use super::blocks::SINGLE_FACTOR_FLOPS;
 use super::situation::{Candidate, Situation};
@@ -18,12 +18,12 @@ const SMALL_ENTRIES: usize = 150_000;
 pub const BATCH: usize = 16;
 
 /// Scaling, ordering and the small fronts.
-const ANALYSIS_PER_NONZERO: f64 = 75.0;
-const ANALYSIS_PER_ROW: f64 = 2000.0;
-const PER_SINGLE_FLOP: f64 = 0.016;
-const PER_DOUBLE_FLOP: f64 = 0.03;
+const ANALYSIS_PER_NONZERO: f64 = 60.0;
+const ANALYSIS_PER_ROW: f64 = 1500.0;
+const PER_SINGLE_FLOP: f64 = 0.013;
+const PER_DOUBLE_FLOP: f64 = 0.024;
 /// Storing them, and the solves that estimate the error.
-const PER_FACTOR_ENTRY: f64 = 9.6;
+const PER_FACTOR_ENTRY: f64 = 8.5;
 /// A solve with the factors, for each of their entries. Those in single precision need about three, at half the cost.
 const SOLVE_PER_BATCH: f64 = 0.4;
 const SOLVE_PER_COLUMN: f64 = 0.4;
@@ -35,6 +35,9 @@ const STEP_PER_BYTE_AND_BATCH: f64 = 0.06;
 const USUAL_BYTES_PER_NONZERO: usize = 24;
 const STEP_PER_NONZERO_AND_COLUMN: f64 = 0.18;
 const STEP_PER_ROW_AND_COLUMN: f64 = 8.0;
+
+/// A caller who attaches a Schur matrix counts on the memory of an iteration, so factors must be so many times as fast.
+const LEAD_OVER_ATTACHED: f64 = 1.5;
 
 /// Adaptive multigrid sets up two hierarchies, runs its trial cycles, and then takes so many steps.
 const ADAPTIVE_STEPS: f64 = 30.0;
@@ -120,7 +123,8 @@ pub fn factorisation_first(situation: &Situation, expected_steps: f64) -> Option
 
 fn factorisation_is_faster(situation: &Situation, expected_steps: f64) -> bool {
     let (traits, nrhs, cost) = (situation.traits, situation.nrhs, (situation.factor_cost)());
+    let lead = if traits.has_schur_matrix { LEAD_OVER_ATTACHED } else { 1.0 };
     fits(traits, &cost, situation.max_bytes)
-        && factorisation_in_steps(traits, &cost, nrhs, None)
+        && lead * factorisation_in_steps(traits, &cost, nrhs, None)
             < expected_steps * situation.digits / 8.0 + multigrid_setup(traits) / step(traits, nrhs, None)
 }

@@ -8,8 +8,6 @@ use crate::kernel::Precision;
 use crate::krylov::Method;
 use crate::options::{BlockRecipe, BlockSolver, Family, NestedRecipe, Recipe, Schur, Tuning};
 
-/// The skewness from which on convection is the likely trouble: a mesh Péclet number of about one.
-const CONVECTIVE_SKEWNESS: f64 = 0.2;
 /// Without a factorisation, a full Krylov basis is the surest way up to so many rows.
 const LONGEST_BASIS: usize = 1500;
 
@@ -55,7 +53,7 @@ pub fn after_first_choices(situation: &Situation) -> Vec<Candidate> {
         let recipe = in_double(Recipe::of(Family::None), LONGEST_BASIS);
         return vec![Candidate::new(recipe, "the system is small enough for GMRES without restarts")];
     }
-    let convective = any_precond && traits.skewness > CONVECTIVE_SKEWNESS;
+    let convective = any_precond && situation.is_convective();
     let mut robust = in_double(situation.block_recipe(), 200);
     // Under convection each level tests its own smoother.
     robust.precond.a.tuning.smoother = (!convective).then_some(SmootherKind::Ilu);

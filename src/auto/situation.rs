@@ -71,10 +71,15 @@ impl Situation<'_> {
         self.traits.storage == Storage::Entries && !(self.traits.distributed && self.traits.rows() > MOST_ROWS_ON_RANKS)
     }
 
-    /// Whether A is a Laplacian in a nodal basis, or one for each component. Nothing suits multigrid better.
+    /// Whether A is a Laplacian in a nodal basis, or one for each component, perhaps with convection and a weak mass term.
     pub fn has_laplacian(&self) -> bool {
         let elements = self.traits.elements;
-        self.traits.symmetric && elements.nodal >= 0.5 && elements.coupled_in_node < 0.5
+        elements.nodal >= 0.5 && elements.coupled_in_node < 0.5
+    }
+
+    /// Whether the mesh Péclet number is about one or more.
+    pub fn is_convective(&self) -> bool {
+        self.traits.skewness > 0.2
     }
 
     /// Conjugate gradients, if the matrix may be definite and the caller leaves the method open.

@@ -27,6 +27,12 @@ fn quadratic(coupled: bool) -> Traits {
     }
 }
 
+fn oseen(skewness: f64) -> Traits {
+    let mut traits = Traits { symmetric: false, skewness, ..quadratic(false) };
+    traits.elements.nodal = 0.9;
+    traits
+}
+
 fn with_constraints(gauges: f64, state_equations: f64) -> Traits {
     let mut traits = stokes();
     (traits.constraint_kinds.gauges, traits.constraint_kinds.state_equations) = (gauges, state_equations);
@@ -38,7 +44,11 @@ fn solid() -> Traits {
 }
 
 fn recipes(traits: &Traits, asked: &Recipe) -> Vec<Recipe> {
-    let factor_cost = &|| direct::Cost { flops: 1e13, entries: 1e9, largest_front: 1e4 };
+    recipes_at_cost(traits, asked, direct::Cost { flops: 1e13, entries: 1e9, largest_front: 1e4 })
+}
+
+fn recipes_at_cost(traits: &Traits, asked: &Recipe, cost: direct::Cost) -> Vec<Recipe> {
+    let factor_cost = &|| cost;
     let situation = Situation {
         traits,
         asked,
@@ -69,6 +79,8 @@ fn each_kind_of_problem_gets_its_preconditioner() {
         (Traits { storage: Storage::Callback, ..solid() }, Recipe::default(), Family::None),
         (Traits { distributed: true, ..double.clone() }, Recipe::default(), Family::DoubleTriangular),
         (quadratic(true), Recipe::default(), Family::TwoLevel),
+        (oseen(0.4), Recipe::default(), Family::BlockTriangular),
+        (oseen(3.0), Recipe::default(), Family::TwoLevel),
         (with_constraints(1.0, 0.0), Recipe::default(), Family::CurlCurl),
         (Traits { has_schur_matrix: true, ..quadratic(true) }, Recipe::default(), Family::TwoLevel),
         (Traits { has_schur_matrix: true, ..quadratic(false) }, Recipe::default(), Family::BlockTriangular),
@@ -79,6 +91,15 @@ fn each_kind_of_problem_gets_its_preconditioner() {
         assert_eq!(recipes(&traits, &asked)[0].precond.family, Some(family), "{asked} on {traits:?}");
     }
     assert_eq!(recipes(&with_constraints(0.0, 1.0), &Recipe::default())[0].precond.schur, Some(Schur::Matched));
+}
+
+#[test]
+fn quadratic_elements_in_a_large_plane_are_factored() {
+    let first = |largest_front: f64| {
+        let cost = direct::Cost { flops: 1.2e11, entries: 2e8, largest_front };
+        recipes_at_cost(&quadratic(true), &Recipe::default(), cost)[0].precond.family
+    };
+    assert_eq!([first(1500.0), first(6000.0)], [Some(Family::Direct), Some(Family::TwoLevel)]);
 }
 
 #[test]

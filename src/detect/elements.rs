@@ -4,12 +4,10 @@ use super::row_info::RowInfo;
 use crate::runtime::world;
 use crate::sparse::Csr;
 use crate::sparse::graph::{sample, scramble};
-use crate::sparse::nesting::{LONGEST_ROW, lies_within};
+use crate::sparse::nesting::{LONGEST_ROW, SMALL_SUM, lies_within};
 
 /// The face of a tetrahedron has three vertices and three edges.
 const MOST_CONTAINERS: usize = 6;
-/// A row's sum over its diagonal that is rounding, or a weak mass term.
-const NODAL_ROW_SUM: f64 = 1e-3;
 /// A row whose entries sum to more than this share of its diagonal is like a mass matrix's.
 pub const MASS_LIKE_ROW_SUM: f64 = 0.3;
 
@@ -24,7 +22,7 @@ pub struct ElementShares {
     pub coupled_in_node: f64,
     /// It is a flux between cells: its row is like a mass matrix's, and it meets one or two constraints.
     pub fluxes: f64,
-    /// Its row sums to zero, as in a stiffness matrix in a nodal basis.
+    /// Its row sums to about zero, as in a stiffness matrix in a nodal basis.
     pub nodal: f64,
 }
 
@@ -51,7 +49,7 @@ impl ElementShares {
             let sum: f64 = k.row(i).filter(|entry| row_info.fields[entry.0] == 0).map(|entry| entry.1).sum();
             let is_flux = (1..=2).contains(&constraints) && (sum / row_info.diagonal[i]).abs() > MASS_LIKE_ROW_SUM;
             // The functions of a nodal basis sum to a constant, and only those on its edges can be told.
-            let is_nodal = (sum / row_info.diagonal[i]).abs() < NODAL_ROW_SUM;
+            let is_nodal = (sum / row_info.diagonal[i]).abs() < SMALL_SUM;
             let is_nested = (1..=if is_nodal { 2 } else { MOST_CONTAINERS }).contains(&containers.len());
             let is_bubble = is_nested && pattern(i).all(|j| lies_within(pattern(i), k.columns(j as usize)));
             for (count, holds) in counts.iter_mut().zip([true, is_nested, is_bubble, is_coupled, is_flux, is_nodal]) {

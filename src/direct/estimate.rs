@@ -22,6 +22,10 @@ const FRONTS_HELD: f64 = 1.5;
 const ROWS_PER_SKIPPED: usize = 500;
 /// A connected piece of at most so many unknowns is counted as a band.
 const SMALL_PIECE: usize = 200;
+/// The square of a plane's separator is up to 3 times its unknowns, at any size. A solid's ratio grows, from about 10 on.
+const FLAT_SEPARATOR_RATIO: f64 = 4.0;
+/// A small solid has fronts as small as a plane's.
+const FLAT_FLOPS_PER_ENTRY: f64 = 450.0;
 
 /// The cost of a symmetric factorisation. Any other takes twice as much.
 #[derive(Clone, Copy, Debug, Default)]
@@ -43,6 +47,12 @@ impl Cost {
     /// About the order of the fronts in which most of the work is done.
     pub fn flops_per_entry(&self) -> f64 {
         self.flops / self.entries.max(1.0)
+    }
+
+    /// Whether a mesh of so many unknowns is as cheap to factor as a plane or a thin part.
+    pub fn is_flat(&self, unknowns: usize) -> bool {
+        let separator = self.largest_front / FRONT_FACTOR;
+        separator * separator < FLAT_SEPARATOR_RATIO * unknowns as f64 || self.flops_per_entry() < FLAT_FLOPS_PER_ENTRY
     }
 
     fn add_band(&mut self, unknowns: f64, width: f64) {

@@ -17,7 +17,7 @@ use crate::runtime::{memory, parallel, world};
 pub const LONGEST_ROW: usize = 500;
 /// A row's sum is zero if it is below this share of its diagonal entry. The second leaves room for a weak mass term.
 const ZERO_SUM: f64 = 1e-9;
-const SMALL_SUM: f64 = 0.05;
+pub const SMALL_SUM: f64 = 0.05;
 
 /// The row of an edge between two triangles. In a Laplacian each of its ends has a zero for the two edges opposite, which
 /// many codes do not store. Even so the end's row is longer by this factor, which no other edge's is.

@@ -18,7 +18,7 @@ pub fn recognise(situation: &Situation) -> Option<Candidate> {
     let knows_schur_complement = traits.has_schur_matrix || traits.elements.fluxes >= LEAST_FLUX_SHARE;
     Some(if knows_schur_complement {
         candidate.in_steps(STEPS_WITH_KNOWN_SCHUR)
-    } else if situation.has_laplacian() {
+    } else if traits.symmetric && situation.has_laplacian() {
         candidate.in_steps(STOKES_STEPS)
     } else {
         candidate

@@ -8,9 +8,9 @@ const LEAST_SHARE: f64 = 0.5;
 const EXPECTED_STEPS: f64 = 25.0;
 /// Bubbles are condensed exactly.
 const BUBBLE_STEPS: f64 = 5.0;
-/// In a plane or a thin part, whose factors are this cheap, the coarse level has a third of the unknowns and not a sixth.
-/// Its work counts as so many steps.
-const FLAT_FLOPS_PER_ENTRY: f64 = 450.0;
+/// Convection doubles the steps, and the coarse factors that each of them reads.
+const CONVECTION_STEPS: f64 = 85.0;
+/// In a plane or a thin part the coarse level has a third of the unknowns and not a sixth. Its work counts as so many steps.
 const FLAT_STEPS: f64 = 120.0;
 /// Plane flows are computed at Reynolds numbers where the iteration takes over a hundred steps.
 const FLAT_CONVECTION_STEPS: f64 = 200.0;
@@ -19,6 +19,8 @@ const FLAT_CONVECTION_STEPS: f64 = 200.0;
 const COARSE_SHARE: f64 = 1.0 / 25.0;
 const MOST_COARSE_STEPS: f64 = 80.0;
 const MOST_COUPLED_COARSE_STEPS: f64 = 400.0;
+/// On Oseen flow in a cube, multigrid is ahead up to a skewness of about 2.
+const MOST_MULTIGRID_SKEWNESS: f64 = 1.0;
 
 pub fn recognise(situation: &Situation) -> Option<Candidate> {
     let traits = situation.traits;
@@ -30,20 +32,25 @@ pub fn recognise(situation: &Situation) -> Option<Candidate> {
     let is_coupled = traits.elements.coupled_in_node >= LEAST_SHARE;
     if !suits
         || !is_coupled && traits.has_schur_matrix
-        || situation.has_laplacian()
         || situation.asked.precond.names_blocks()
         || situation.needs_symmetry() && traits.constraints > 0
     {
         return None;
     }
     let recipe = Recipe { method: situation.method_if_definite(), ..Recipe::of(Family::TwoLevel) };
-    let is_flat = situation.can_factor() && (situation.factor_cost)().flops_per_entry() < FLAT_FLOPS_PER_ENTRY;
+    let is_flat = situation.can_factor() && (situation.factor_cost)().is_flat(traits.rows());
+    // Nothing suits multigrid better than a Laplacian.
+    if situation.has_laplacian() && (traits.symmetric || !is_flat && traits.skewness < MOST_MULTIGRID_SKEWNESS) {
+        return None;
+    }
     let steps = if traits.elements.bubbles >= LEAST_SHARE {
         BUBBLE_STEPS
     } else if is_flat && traits.symmetric {
         FLAT_STEPS
     } else if is_flat {
         FLAT_CONVECTION_STEPS
+    } else if situation.is_convective() {
+        CONVECTION_STEPS
     } else {
         EXPECTED_STEPS
     };
