@@ -1,13 +1,22 @@
 //! Loops on single columns of a dense front.
 
+use std::ops::Range;
+
 use super::lanes::Vector;
 use super::simd::{LaneKernel, dispatch_lanes};
 use super::update::{WIDEST, add_to};
 use super::{PackedColumns, Real};
 
 /// `y −= Σ weights[k] · columns[k]`. Each number of `y` is summed in the same order, wherever it lies.
+///
+/// `meanwhile` is told of the rows that are done, run by run.
 #[inline(always)]
-pub(super) fn subtract_in_lanes<T: Real, V: Vector<T>>(y: &mut [T], columns: &[&[T]], weights: &[T]) {
+pub(super) fn subtract_in_lanes<T: Real, V: Vector<T>>(
+    y: &mut [T],
+    columns: &[&[T]],
+    weights: &[T],
+    meanwhile: impl Fn(Range<usize>),
+) {
     #[inline(always)]
     fn registers<T: Real, V: Vector<T>, const N: usize>(y: &[T], columns: &[&[T]], weights: &[T], at: usize) -> [V; N] {
         let mut sums = [V::splat(T::ZERO); N];
@@ -35,11 +44,13 @@ pub(super) fn subtract_in_lanes<T: Real, V: Vector<T>>(y: &mut [T], columns: &[&
     let [last] = registers::<T, V, 1>(y, columns, weights, len - V::LANES);
     let mut at = 0;
     while at + 6 * V::LANES <= len {
+        meanwhile(at..at + 6 * V::LANES);
         for sum in registers::<T, V, 6>(y, columns, weights, at) {
             sum.write(&mut y[at..]);
             at += V::LANES;
         }
     }
+    meanwhile(at..len);
     while at + 2 * V::LANES <= len {
         for sum in registers::<T, V, 2>(y, columns, weights, at) {
             sum.write(&mut y[at..]);
@@ -58,7 +69,7 @@ pub fn subtract_columns<T: Real>(y: &mut [T], columns: &[&[T]], weights: &[T]) {
     impl<T: Real> LaneKernel<T> for Subtract<'_, T> {
         #[inline(always)]
         fn run<V: Vector<T>>(self) {
-            subtract_in_lanes::<T, V>(self.0, self.1, self.2);
+            subtract_in_lanes::<T, V>(self.0, self.1, self.2, |_| ());
         }
     }
     dispatch_lanes::<T, WIDEST, _>(Subtract(y, columns, weights));

@@ -1,7 +1,9 @@
 //! One front's share of a triangular solve, for all columns of a panel.
 
+use std::ops::Range;
+
 use super::columns::subtract_in_lanes;
-use super::lanes::{Row, Vector};
+use super::lanes::{Row, Vector, prefetch};
 use super::simd::{LaneKernel, dispatch_lanes};
 use super::update::WIDEST;
 use super::{Direction, Real, packed_len};
@@ -16,12 +18,28 @@ pub struct Trapezoid<'a, T> {
 
 /// The most bytes of a panel's row that are taken at once. Work space needs so many for each row of a front.
 pub const STRIP_BYTES: usize = 64;
+/// About what is worked through while memory answers.
+const LEAST_BYTES_AHEAD: usize = 4096;
 
 impl<'a, T: Real> Trapezoid<'a, T> {
     /// Column `k` from row `first` down.
     #[inline(always)]
     fn column(self, k: usize, first: usize) -> &'a [T] {
         &self.values[packed_len(self.order, k) + first - k..][..self.order - first]
+    }
+
+    /// Asks for the next `G` columns after those from `k` on, as many numbers as these have in `rows`.
+    ///
+    /// The processor foresees one long run through memory, but not `G` short ones side by side.
+    #[inline(always)]
+    fn read_ahead<const G: usize>(self, direction: Direction, k: usize, rows: Range<usize>) {
+        let (start, len) = (self.values.as_ptr().wrapping_add(packed_len(self.order, k)), G * (self.order - k));
+        let distance = len.max(LEAST_BYTES_AHEAD / size_of::<T>());
+        let next =
+            if direction == Direction::Forward { start.wrapping_add(distance) } else { start.wrapping_sub(distance) };
+        for number in (G * rows.start..G * rows.end).step_by(64 / size_of::<T>()) {
+            prefetch(next.wrapping_add(number));
+        }
     }
 
     /// On the listed rows of a panel of this width, `x ← L⁻¹ x` going forward and `x ← L⁻ᵀ x` going backward.
@@ -57,6 +75,7 @@ impl<'a, T: Real> Trapezoid<'a, T> {
         }
         let rest = &mut t[k + G..][..self.order - (k + G)];
         for i in 0..rest.len() {
+            self.read_ahead::<G>(Direction::Forward, k, i..i + 1);
             let mut sum = Row::load(&rest[i]);
             for c in 0..G {
                 sum.add_product(&Row::splat(below[c][i]), &negated[c]);
@@ -74,6 +93,7 @@ impl<'a, T: Real> Trapezoid<'a, T> {
         }
         let rest = &t[k + G..][..self.order - (k + G)];
         for i in 0..rest.len() {
+            self.read_ahead::<G>(Direction::Backward, k, i..i + 1);
             let row = Row::load(&rest[i]);
             for c in 0..G {
                 sums[c].add_product(&Row::splat(below[c][i]), &row);
@@ -104,7 +124,7 @@ impl<'a, T: Real> Trapezoid<'a, T> {
             below[c] = self.column(k + c, k + G);
         }
         let (known, rest) = t[k..self.order].split_at_mut(G);
-        subtract_in_lanes::<T, V>(rest, &below, known);
+        subtract_in_lanes::<T, V>(rest, &below, known, |rows| self.read_ahead::<G>(Direction::Forward, k, rows));
     }
 
     /// [`Self::substitute`] likewise.
@@ -117,6 +137,7 @@ impl<'a, T: Real> Trapezoid<'a, T> {
         }
         let rest = &t[self.order - whole..][..whole];
         for i in 0..whole / V::LANES {
+            self.read_ahead::<G>(Direction::Backward, k, i * V::LANES..(i + 1) * V::LANES);
             let row = V::read(&rest[i * V::LANES..]);
             for c in 0..G {
                 sums[c] = row.fma(V::read(&below[c][i * V::LANES..]), sums[c]);
