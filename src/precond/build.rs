@@ -96,7 +96,7 @@ pub struct BuildCost {
     pub bytes: usize,
     /// What is only kept for new values.
     pub kept_bytes: usize,
-    /// About as many steps for one column as building took time.
+    /// About as many steps for one column as building it again would take time.
     pub steps: f64,
     /// Some part works in single precision.
     pub has_single: bool,

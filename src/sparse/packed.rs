@@ -62,17 +62,13 @@ impl<T: Real> Packed<T> {
     pub fn with_values_of(&self, matrix: &Csr) -> Self {
         let PackedArrays(ptr, idx, _) = self.0.matrix();
         let (ptr, mut idx, mut val) = (memory::copied(ptr), memory::copied(idx), memory::zeros::<T>(idx.len()));
-        for_runs(&ptr, 1, &mut idx, &mut val, |rows, idx, val| {
-            let first = ptr[rows.start];
+        for_runs(&ptr, matrix.rows().div_ceil(2 * parallel::threads()), &mut idx, &mut val, |rows, idx, val| {
+            let (first, mut dense) = (ptr[rows.start], memory::zeros::<T>(matrix.all_cols()));
             for i in rows {
-                let (mut next, end) = (ptr[i] - first, ptr[i + 1] - first);
-                for (j, value) in matrix.row(i) {
-                    if next == end {
-                        break;
-                    }
-                    // A value that is not wanted is overwritten by the next.
-                    val[next] = T::from_f64(value);
-                    next += usize::from(idx[next] as usize == j);
+                matrix.row(i).for_each(|(j, value)| dense[j] = T::from_f64(value));
+                let span = ptr[i] - first..ptr[i + 1] - first;
+                for (slot, &j) in val[span.clone()].iter_mut().zip(&idx[span]) {
+                    *slot = dense[j as usize];
                 }
             }
         });

@@ -17,6 +17,8 @@ use crate::sparse::{Block, SparseOperator};
 /// The steps for one column that take as long as the set-up, on the problems of `make bench`.
 const MULTIGRID_SETUP_STEPS: f64 = 60.0;
 const ADAPTIVE_SETUP_STEPS: f64 = 160.0;
+/// For a hierarchy that keeps its coarsening.
+const REFRESH_STEPS: f64 = 20.0;
 const INCOMPLETE_SETUP_STEPS: f64 = 10.0;
 const ORDERING_STEPS: f64 = 10.0;
 /// A solve takes as long, for each entry of the factors, as so many operations of the factorisation.
@@ -129,8 +131,12 @@ fn multigrid(block: &Block, asked: &Tuning, context: &BuildContext) -> Result<Pa
     let adapted = needs_trial.then(|| with_slow_modes(block, asked, context)).transpose()?;
     let block = adapted.as_ref().unwrap_or(block);
     let params = context.choices.multigrid(&BlockTraits { adapts, ..BlockTraits::measure(block) }, asked, context);
-    let setup_steps = if needs_trial { ADAPTIVE_SETUP_STEPS } else { MULTIGRID_SETUP_STEPS };
     let (multigrid, summary) = Multigrid::new(block, &params, context.coarsenings)?;
+    let setup_steps = match (summary.kept_bytes > 0, adapts) {
+        (true, _) => REFRESH_STEPS,
+        (false, true) => ADAPTIVE_SETUP_STEPS,
+        (false, false) => MULTIGRID_SETUP_STEPS,
+    };
     let (strength, sweeps) = (Some(params.strength), Some(params.sweeps));
     Ok(Part {
         operator: Arc::new(multigrid),
