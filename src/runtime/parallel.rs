@@ -8,6 +8,11 @@ use super::{context, memory};
 /// Rows per task in loops that do little for each.
 pub const GRAIN: usize = 4096;
 
+/// The rows in a task of a loop over so many. A short loop is one task. Others have dozens, as some rows are far longer.
+fn task_rows(len: usize) -> usize {
+    if len <= GRAIN { GRAIN } else { (len / 64).clamp(GRAIN / 8, GRAIN) }
+}
+
 pub fn threads() -> usize {
     context::with(|context| context.map_or(1, |context| context.team.size()))
 }
@@ -50,16 +55,16 @@ pub fn map_ranges<T: Send>(len: usize, size: usize, task: impl Fn(Range<usize>) 
 /// `[item(0), .., item(len - 1)]`.
 pub fn tabulate<T: bytemuck::Zeroable + Send>(len: usize, item: impl Fn(usize) -> T + Sync) -> Vec<T> {
     let mut items = memory::zeros(len);
-    chunks_mut(&mut items, GRAIN, |start, chunk| (start..).zip(chunk).for_each(|(i, slot)| *slot = item(i)));
+    chunks_mut(&mut items, task_rows(len), |start, chunk| (start..).zip(chunk).for_each(|(i, slot)| *slot = item(i)));
     items
 }
 
 /// Whether `test` holds for every number below `len`.
 pub fn all(len: usize, test: impl Fn(usize) -> bool + Sync) -> bool {
     use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-    let holds = AtomicBool::new(true);
-    for_each(len.div_ceil(GRAIN), &|k| {
-        if holds.load(Relaxed) && !(k * GRAIN..len.min((k + 1) * GRAIN)).all(&test) {
+    let (holds, size) = (AtomicBool::new(true), task_rows(len));
+    for_each(len.div_ceil(size), &|k| {
+        if holds.load(Relaxed) && !(k * size..len.min((k + 1) * size)).all(&test) {
             holds.store(false, Relaxed);
         }
     });

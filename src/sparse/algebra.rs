@@ -218,23 +218,19 @@ impl Csr {
         world::all(parallel::all(self.rows(), |i| self.row(i).all(|(j, value)| j == i || value == 0.0)))
     }
 
-    /// Whether the same rows and the same columns hold nothing but zeros in both. Collective.
-    pub fn has_empty_lines_of(&self, other: &Self) -> bool {
-        world::all(self.filled_lines() == other.filled_lines())
-    }
-
-    /// For each row, and then for each column, whether it has an entry that is not zero.
-    fn filled_lines(&self) -> [Vec<bool>; 2] {
-        let rows = parallel::tabulate(self.rows(), |i| self.values(i).iter().any(|&value| value != 0.0));
+    /// For each row, and then for each column, whether it has an entry that is not zero. The matrix has this `diagonal`.
+    pub fn filled_lines(&self, diagonal: &[f64]) -> [Vec<bool>; 2] {
+        let nonzeros = |i: usize| self.row(i).filter(|entry| entry.1 != 0.0);
+        let rows = parallel::tabulate(self.rows(), |i| diagonal[i] != 0.0 || nonzeros(i).next().is_some());
         // Most columns show an entry on the diagonal, or opposite one of their row's.
         let shows_entry = |j: usize| {
             j < self.rows()
-                && (self.get(j, j) != 0.0 || self.row(j).any(|(i, _)| i < self.rows() && self.get(i, j) != 0.0))
+                && (diagonal[j] != 0.0 || nonzeros(j).any(|(i, _)| i < self.rows() && self.get(i, j) != 0.0))
         };
         let mut columns = parallel::tabulate(self.all_cols(), shows_entry);
         if columns.contains(&false) {
-            for (&j, &value) in self.idx.iter().zip(&self.val) {
-                columns[j as usize] |= value != 0.0;
+            for &j in &self.filtered(|_, j, value| !columns[j] && value != 0.0).idx {
+                columns[j as usize] = true;
             }
         }
         [rows, columns]

@@ -9,6 +9,8 @@ use crate::sparse::{Csr, SYMMETRY_TOLERANCE, SparseOperator};
 
 /// Entries that differ by less than this share of their diagonal are the same integral, summed in another order.
 const ASSEMBLY_ROUNDING: f64 = 1e-14;
+/// An entry that differs from its mirror image by this share of itself and of the diagonal settles the question early.
+const PLAIN_SKEW: f64 = 1e-3;
 
 /// A square matrix on the unknowns of one field.
 #[derive(Clone, Default)]
@@ -105,7 +107,14 @@ impl Block {
                 0.0 => a.values(i).iter().fold(f64::MIN_POSITIVE, |largest: f64, value| largest.max(value.abs())),
                 diagonal => diagonal,
             };
-            a.asymmetry(|i| 1.0 / size(i).sqrt()) <= SYMMETRY_TOLERANCE
+            let is_skew = |i: usize| {
+                let differs = |(j, value): (usize, f64)| {
+                    (value - a.get(j, i)).abs() > PLAIN_SKEW * value.abs().max(size(i).sqrt() * size(j).sqrt())
+                };
+                a.row(i).filter(|entry| entry.0 < a.rows()).take(8).any(differs)
+            };
+            !world::any(small_sample(a.rows()).take(16).any(is_skew))
+                && a.asymmetry(|i| 1.0 / size(i).sqrt()) <= SYMMETRY_TOLERANCE
         })
     }
 

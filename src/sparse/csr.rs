@@ -260,6 +260,11 @@ pub(super) fn running_sums(mut lengths: Vec<usize>) -> Vec<usize> {
     lengths
 }
 
+/// The rows that make a task, if so many rows have so many entries.
+pub(super) fn rows_per_task(rows: usize, entries: usize) -> usize {
+    rows.div_ceil((entries + 4 * rows) / (1 << 15) + 1).max(1)
+}
+
 /// Calls `work(rows, columns, values)` on runs of at least `least` rows, in parallel.
 pub(super) fn for_runs<T: Send>(
     ptr: &[usize],
@@ -269,7 +274,7 @@ pub(super) fn for_runs<T: Send>(
     work: impl Fn(Range<usize>, &mut [u32], &mut [T]) + Sync,
 ) {
     let rows = ptr.len() - 1;
-    let size = rows.div_ceil((idx.len() + 4 * rows) / (1 << 15) + 1).max(least).max(1);
+    let size = rows_per_task(rows, idx.len()).max(least);
     let runs = (0..rows).step_by(size).map(|first| {
         let len = ptr[rows.min(first + size)] - ptr[first];
         (first, idx.split_off_mut(..len).unwrap_or_default(), val.split_off_mut(..len).unwrap_or_default())

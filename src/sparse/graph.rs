@@ -50,6 +50,17 @@ impl Forest {
             self.flipped[a.max(b)] = side_a ^ side_b ^ opposite;
         }
     }
+
+    /// Joins the sets of all the `others` with that of `i`. It is quick for those that are in one set already.
+    pub fn join_all(&mut self, i: usize, others: impl Iterator<Item = usize>) {
+        let mut root = self.find(i).0;
+        for j in others {
+            if self.parent[j] as usize != root {
+                self.join(i, j, false);
+                root = self.find(i).0;
+            }
+        }
+    }
 }
 
 /// Vertices in doubly linked lists by their measure, oldest first.

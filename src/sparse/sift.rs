@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Csr;
-use super::csr::running_sums;
+use super::csr::{rows_per_task, running_sums};
 use crate::kernel::Real;
 use crate::runtime::{memory, parallel};
 
@@ -41,7 +41,11 @@ impl Csr {
             self.idx[span.clone()].iter().zip(&self.val[span]).map(|(&j, &value)| (j as usize, value))
         };
         let count = |k: usize| entries(k).map(|(j, value)| usize::from(entry(k, j, value).1)).sum();
-        let ptr = running_sums(parallel::tabulate(rows + 1, |k| if k == 0 { 0 } else { count(k - 1) }));
+        let mut counts = memory::zeros(rows + 1);
+        parallel::chunks_mut(&mut counts[1..], rows_per_task(rows, self.nnz()), |first, counts| {
+            (first..).zip(counts).for_each(|(k, slot)| *slot = count(k));
+        });
+        let ptr = running_sums(counts);
         let (mut idx, mut val) = (memory::zeros::<u32>(ptr[rows]), memory::zeros::<T>(ptr[rows]));
         super::csr::for_runs(&ptr, 1, &mut idx, &mut val, |run, idx, val| {
             let mut next = 0;

@@ -26,18 +26,20 @@ impl BlockSystem {
         // Velocities and pressures share one forest. A region is open if any of its rows does not balance.
         let (mut forest, mut open) = (Forest::new(n + m), memory::filled(n + m, false));
         for (start, matrix, sizes) in &gradients {
-            for i in 0..matrix.rows() {
-                let entries = matrix.row(i).filter(|entry| sizes[entry.0] > 0.0);
-                let (sum, size) = entries
-                    .clone()
+            let entries = |i: usize| matrix.row(i).filter(|entry| sizes[entry.0] > 0.0);
+            let is_open = parallel::tabulate(matrix.rows(), |i| {
+                let (sum, size) = entries(i)
                     .fold((0.0, 0.0), |(sum, size): (f64, f64), (j, value)| (sum + value, size.max(sizes[j])));
                 let noise = NULL * size / self.weight(start + i);
                 // An error in the gradient changes the constant's energy by its square, but C is that energy itself.
-                let own_size: f64 = entries.clone().map(|entry| entry.1.abs()).sum();
-                open[start + i] = sum.abs() > if *start == 0 { noise } else { noise.min(CANCELLED * own_size) };
-                entries
-                    .filter(|&(j, value)| j < m && value.abs() * self.weight(start + i) > NULL * sizes[j])
-                    .for_each(|(j, _)| forest.join(start + i, n + j, false));
+                let own_size = || entries(i).map(|entry| entry.1.abs()).sum::<f64>();
+                sum.abs() > if *start == 0 { noise } else { noise.min(CANCELLED * own_size()) }
+            });
+            open[*start..][..is_open.len()].copy_from_slice(&is_open);
+            for i in 0..matrix.rows() {
+                let weight = self.weight(start + i);
+                let coupled = entries(i).filter(|&(j, value)| j < m && value.abs() * weight > NULL * sizes[j]);
+                forest.join_all(start + i, coupled.map(|(j, _)| n + j));
             }
         }
         let first = world::offsets(n + m)[world::rank()];

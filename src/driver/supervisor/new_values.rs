@@ -11,6 +11,7 @@ use crate::driver::residual::ResidualCheck;
 use crate::driver::task::Detected;
 use crate::error::{Result, Status};
 use crate::input::Snapshot;
+use crate::runtime::world;
 
 impl Driver {
     /// Returns a solver for the new values, unless one has to be built from nothing.
@@ -23,7 +24,8 @@ impl Driver {
         let (new, before) = (&matrix.row_info, &self.task.matrix.row_info);
         let same_kind = new.has_structure_of(before) && new.passes_diagonal_test == before.passes_diagonal_test;
         self.check = ResidualCheck::new(&matrix, self.task.may_transform());
-        let has_same_gaps = matrix.snapshot.k.has_empty_lines_of(&self.task.matrix.snapshot.k);
+        let filled_lines = |matrix: &Detected| matrix.snapshot.k.filled_lines(&matrix.row_info.diagonal);
+        let has_same_gaps = world::all(filled_lines(&matrix) == filled_lines(&self.task.matrix));
         (self.groups, self.estimator) = (Groups::new(&matrix), None);
         (self.task.matrix, self.task.has_had_new_values, self.has_searched) = (matrix, true, false);
         self.history.forget_images();
