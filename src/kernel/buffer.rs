@@ -1,8 +1,8 @@
 //! Cache-aligned storage that returns to its context when dropped, so that iterations reuse it.
 
+use super::lanes::CACHE_LINE;
 use crate::runtime::{context, memory};
 
-const LINE: usize = 64;
 /// Large buffers start at one of so many lines. In huge pages they would otherwise all compete for the same sets of a cache.
 const STARTS: usize = 1021;
 const LEAST_STAGGERED: usize = 1 << 20;
@@ -21,14 +21,14 @@ pub struct Buffer {
 impl Buffer {
     /// The contents are whatever the last user left.
     pub fn take(bytes: usize) -> Self {
-        let needed = bytes.saturating_add(LINE * starts(bytes)).div_ceil(8);
+        let needed = bytes.saturating_add(CACHE_LINE * starts(bytes)).div_ceil(8);
         Self { words: context::take_spare(needed).unwrap_or_else(|| memory::zeros(needed)), bytes }
     }
 
     fn span(&self) -> std::ops::Range<usize> {
         let address = self.words.as_ptr().addr();
         let line = if starts(self.bytes) == 1 { 0 } else { (address >> 12) * 389 % STARTS };
-        let start = address.wrapping_neg() % LINE + LINE * line;
+        let start = address.wrapping_neg() % CACHE_LINE + CACHE_LINE * line;
         start..start + self.bytes
     }
 

@@ -58,6 +58,9 @@ pub trait Vector<T: Number>: Copy {
     }
 }
 
+/// In bytes.
+pub const CACHE_LINE: usize = 64;
+
 /// Asks for the cache line at an address, which need not be valid.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::lanes::{Row, Vector, prefetch};
+use super::lanes::{CACHE_LINE, Row, Vector, prefetch};
 use super::simd::{LaneKernel, dispatch_lanes};
 use super::{Direction, Panel, Real, Rows, Schedule};
 use crate::runtime::parallel;
@@ -65,7 +65,6 @@ impl<'a, T: Real> Strip<'a, T> {
 /// so many entries later took a third off the sweeps of Darcy flow, and did nothing for longer rows.
 const SHORT_ROW: usize = 8;
 const ENTRIES_AHEAD: isize = 48;
-const CACHE_LINE: usize = 64;
 
 /// Sparse rows and the strip that they multiply.
 #[derive(Clone, Copy)]
@@ -225,7 +224,7 @@ pub fn multiply<T: Real, U: Real>(
     let y = Strip::of_mut(y);
     let body = Multiply::<T, U> { a, factor: T::from_f64(factor), x: Strip::of(x), base: base.strip(y), y, targets };
     let entries = a.ends.last().map_or(0, |end| end - a.starts[0]);
-    let size = rows.div_ceil((entries + 4 * rows) / GRAIN + 1).max(1);
+    let size = parallel::sparse_task_rows(rows, entries, GRAIN);
     parallel::for_each(rows.div_ceil(size), &|k| run_at_width(&body, width, k * size..rows.min((k + 1) * size)));
 }
 

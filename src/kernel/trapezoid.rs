@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::columns::subtract_in_lanes;
-use super::lanes::{Row, Vector, prefetch};
+use super::lanes::{CACHE_LINE, Row, Vector, prefetch};
 use super::simd::{LaneKernel, dispatch_lanes};
 use super::update::WIDEST;
 use super::{Direction, Real, packed_len};
@@ -37,7 +37,7 @@ impl<'a, T: Real> Trapezoid<'a, T> {
         let distance = len.max(LEAST_BYTES_AHEAD / size_of::<T>());
         let next =
             if direction == Direction::Forward { start.wrapping_add(distance) } else { start.wrapping_sub(distance) };
-        for number in (G * rows.start..G * rows.end).step_by(64 / size_of::<T>()) {
+        for number in (G * rows.start..G * rows.end).step_by(CACHE_LINE / size_of::<T>()) {
             prefetch(next.wrapping_add(number));
         }
     }

@@ -13,6 +13,11 @@ fn task_rows(len: usize) -> usize {
     if len <= GRAIN { GRAIN } else { (len / 64).clamp(GRAIN / 8, GRAIN) }
 }
 
+/// The same for sparse rows with so many entries in all, of which a task is to have about `grain`.
+pub fn sparse_task_rows(rows: usize, entries: usize, grain: usize) -> usize {
+    rows.div_ceil((entries + 4 * rows) / grain + 1).max(1)
+}
+
 pub fn threads() -> usize {
     context::with(|context| context.map_or(1, |context| context.team.size()))
 }

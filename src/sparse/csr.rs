@@ -260,10 +260,8 @@ pub(super) fn running_sums(mut lengths: Vec<usize>) -> Vec<usize> {
     lengths
 }
 
-/// The rows that make a task, if so many rows have so many entries.
-pub(super) fn rows_per_task(rows: usize, entries: usize) -> usize {
-    rows.div_ceil((entries + 4 * rows) / (1 << 15) + 1).max(1)
-}
+/// Entries per task of a loop that builds a matrix.
+pub(super) const GRAIN: usize = 1 << 15;
 
 /// Calls `work(rows, columns, values)` on runs of at least `least` rows, in parallel.
 pub(super) fn for_runs<T: Send>(
@@ -274,7 +272,7 @@ pub(super) fn for_runs<T: Send>(
     work: impl Fn(Range<usize>, &mut [u32], &mut [T]) + Sync,
 ) {
     let rows = ptr.len() - 1;
-    let size = rows_per_task(rows, idx.len()).max(least);
+    let size = parallel::sparse_task_rows(rows, idx.len(), GRAIN).max(least);
     let runs = (0..rows).step_by(size).map(|first| {
         let len = ptr[rows.min(first + size)] - ptr[first];
         (first, idx.split_off_mut(..len).unwrap_or_default(), val.split_off_mut(..len).unwrap_or_default())

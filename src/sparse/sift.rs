@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Csr;
-use super::csr::{rows_per_task, running_sums};
+use super::csr::{GRAIN, running_sums};
 use crate::kernel::Real;
 use crate::runtime::{memory, parallel};
 
@@ -42,7 +42,7 @@ impl Csr {
         };
         let count = |k: usize| entries(k).map(|(j, value)| usize::from(entry(k, j, value).1)).sum();
         let mut counts = memory::zeros(rows + 1);
-        parallel::chunks_mut(&mut counts[1..], rows_per_task(rows, self.nnz()), |first, counts| {
+        parallel::chunks_mut(&mut counts[1..], parallel::sparse_task_rows(rows, self.nnz(), GRAIN), |first, counts| {
             (first..).zip(counts).for_each(|(k, slot)| *slot = count(k));
         });
         let ptr = running_sums(counts);
