@@ -3,7 +3,7 @@
 //! A translation costs no energy. So in a row of one component, the entries that belong to each other component sum to
 //! zero, or are absent. That is tried for components stored node by node, and for one component after the other.
 
-use super::growth::OUTSIDE;
+use super::nodes::OUTSIDE;
 use super::{FieldOrigin, RowInfo, growth, nodes};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::graph::sample;

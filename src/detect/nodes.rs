@@ -3,11 +3,13 @@
 //! The unknowns of a node have the same pattern. That needs no regular numbering, and survives walls that fix single
 //! components.
 
-use super::growth::{OUTSIDE, UNLABELLED, label_by_row_sum};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::Csr;
 use crate::sparse::graph::scramble;
 
+/// The label of a row outside the first field's free unknowns.
+pub const OUTSIDE: u8 = u8::MAX;
+pub const UNLABELLED: u8 = OUTSIDE - 1;
 /// A node has at most so many unknowns: three components, and a pressure that was not told from them.
 pub const LARGEST_NODE: usize = 4;
 /// The first pass labels the rows of incomplete nodes from their complete neighbours, and the second from all.
@@ -15,37 +17,60 @@ const PASSES: usize = 2;
 
 /// The number of components and a label for each of `rows`, if most of them lie in nodes of one size.
 pub fn labels(k: &Csr, rows: &[u32], sign: f64) -> Option<(usize, Vec<u8>)> {
-    let mut labels = memory::filled(k.rows(), OUTSIDE);
-    for &i in rows {
-        labels[i as usize] = UNLABELLED;
-    }
-    let known = k.with_ghosts(&labels).into_owned();
-    let hash = |i: usize| {
-        k.columns(i).iter().map(|&j| scramble(j) * u64::from(known[j as usize] != OUTSIDE)).fold(0, u64::wrapping_add)
-    };
-    let hashes = parallel::tabulate(k.rows(), |i| if known[i] == OUTSIDE { 0 } else { hash(i) });
+    let mut labels = unlabelled(k, rows);
+    let hashes = pattern_hashes(k, &labels);
     // For each row, its place in its node and the node's size.
     let places = parallel::tabulate(k.rows(), |i| {
-        let twins = k.columns(i).iter().filter(|&&j| known[i] != OUTSIDE && hashes.get(j as usize) == Some(&hashes[i]));
+        let twins =
+            k.columns(i).iter().filter(|&&j| labels[i] != OUTSIDE && hashes.get(j as usize) == Some(&hashes[i]));
         twins.fold([0u32; 2], |[place, size], &j| [place + u32::from((j as usize) < i), size + 1])
     });
     let in_nodes_of =
         |size: usize| world::count(rows.iter().filter(|&&i| places[i as usize][1] as usize == size).count());
     let count = (2..=LARGEST_NODE).find(|&size| 2 * in_nodes_of(size) > world::count(rows.len()))?;
 
-    let mut others = Vec::new();
-    for i in rows.iter().map(|&i| i as usize) {
-        match places[i] {
-            [place, size] if size as usize == count => labels[i] = place as u8,
-            _ => memory::push(&mut others, i),
-        }
+    for i in rows.iter().map(|&i| i as usize).filter(|&i| places[i][1] as usize == count) {
+        labels[i] = places[i][0] as u8;
     }
+    label_incomplete_nodes(k, &mut labels, count, sign);
+    Some((count, labels))
+}
+
+/// The labels before any of `rows` has a component.
+pub fn unlabelled(k: &Csr, rows: &[u32]) -> Vec<u8> {
+    let mut labels = memory::filled(k.rows(), OUTSIDE);
+    for &i in rows {
+        labels[i as usize] = UNLABELLED;
+    }
+    labels
+}
+
+/// For each row, a number that stands for its pattern in the columns that are not [`OUTSIDE`].
+pub fn pattern_hashes(k: &Csr, labels: &[u8]) -> Vec<u64> {
+    let known = &*k.with_ghosts(labels);
+    let hash = |i: usize| {
+        k.columns(i).iter().map(|&j| scramble(j) * u64::from(known[j as usize] != OUTSIDE)).fold(0, u64::wrapping_add)
+    };
+    parallel::tabulate(k.rows(), |i| if known[i] == OUTSIDE { 0 } else { hash(i) })
+}
+
+/// Gives a component to the rows that are still [`UNLABELLED`].
+pub fn label_incomplete_nodes(k: &Csr, labels: &mut [u8], count: usize, sign: f64) {
+    let others = memory::collect((0..k.rows()).filter(|&i| labels[i] == UNLABELLED));
     for _ in 0..PASSES {
-        let known = k.with_ghosts(&labels).into_owned();
+        let known = k.with_ghosts(labels).into_owned();
         let found = parallel::tabulate(others.len(), |other| label_by_row_sum(k, others[other], &known, count, sign));
         for (&i, label) in others.iter().zip(found) {
             labels[i] = label;
         }
     }
-    Some((count, labels))
+}
+
+/// The component of row `i`: only its own entries do not cancel.
+pub fn label_by_row_sum(k: &Csr, i: usize, labels: &[u8], count: usize, sign: f64) -> u8 {
+    let mut sums = [0.0; LARGEST_NODE];
+    for (j, value) in k.row(i).filter(|&(j, _)| j != i && labels[j] < UNLABELLED) {
+        sums[labels[j] as usize] += sign * value;
+    }
+    (0..count).min_by(|&a, &b| sums[a].total_cmp(&sums[b])).unwrap_or(0) as u8
 }

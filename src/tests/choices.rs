@@ -1,6 +1,6 @@
 //! Multigrid and the choices of `auto`: steps that stay few, on the kinds of matrix that they were made for.
 
-use super::common::algebra::{Sparse, diagonal, entries, from_entries, identity, part, scaled};
+use super::common::algebra::{Sparse, diagonal, entries, from_entries, identity, part, scaled, shuffled};
 use super::common::staggered::{staggered, staggered_blocks};
 use super::common::{Problem, Rng, dense_solve, distance, matrix, multiply, worst_residual};
 use crate::amg::{Coarsening, SmootherKind};
@@ -31,12 +31,6 @@ fn solve_bare(k: &Sparse, options: &str) -> (usize, Report) {
 /// not the preconditioner.
 fn steps_to_tolerance(report: &Report) -> usize {
     report.history().iter().position(|&residual| residual <= 1e-8).unwrap()
-}
-
-fn shuffled(k: &Sparse) -> Sparse {
-    let (mut place, mut rng): (Vec<usize>, _) = ((0..k.rows()).collect(), Rng(3));
-    (1..place.len()).for_each(|i| place.swap(i, rng.below(i + 1)));
-    from_entries(k.rows(), k.rows(), entries(k).map(|(i, j, value)| (place[i], place[j], value)))
 }
 
 /// Bilinear elements on a square that is held at its left edge, for `components` 1 (diffusion) or 2 (2μ ε(u) : ε(v)).

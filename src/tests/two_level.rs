@@ -1,6 +1,6 @@
 //! Two levels on quadratic elements: few steps at every size, whatever troubles multigrid.
 
-use super::common::algebra::{Sparse, block_diagonal, from_entries, part, transpose};
+use super::common::algebra::{Sparse, block_diagonal, from_entries, part, shuffled, transpose};
 use super::common::linear::mini;
 use super::common::tetrahedra::Solid;
 use super::common::{Problem, Rng, distance, matrix};
@@ -53,6 +53,15 @@ fn slender_parts_stiff_ends_and_long_channels_take_no_more() {
         (flow(Solid { coupled: false, ..beam }), ""),
     ] {
         assert!(steps(&k, options) <= 45, "{} steps with {options}", steps(&k, options));
+    }
+}
+
+#[test]
+fn unknowns_in_random_order_take_no_more() {
+    let plate = Solid::new([10, 8, 2]);
+    for k in [plate.blocks().0, flow(Solid::new([5; 3])), Solid { contrast: 1e4, ..plate }.blocks().0] {
+        let (plain, mixed) = (steps(&k, ""), steps(&shuffled(&k), ""));
+        assert!(mixed <= plain + 6, "{plain} steps in order, {mixed} shuffled");
     }
 }
 

@@ -60,3 +60,10 @@ pub fn block_diagonal(parts: &[&Sparse]) -> Sparse {
 pub fn side_by_side(parts: &[&Sparse]) -> Sparse {
     blocks(&[&parts.iter().copied().map(Some).collect::<Vec<_>>()])
 }
+
+/// The same matrix with its unknowns in random order.
+pub fn shuffled(k: &Sparse) -> Sparse {
+    let (mut place, mut rng): (Vec<usize>, _) = ((0..k.rows()).collect(), super::Rng(3));
+    (1..place.len()).for_each(|i| place.swap(i, rng.below(i + 1)));
+    from_entries(k.rows(), k.rows(), entries(k).map(|(i, j, value)| (place[i], place[j], value)))
+}
