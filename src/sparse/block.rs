@@ -7,8 +7,6 @@ use crate::runtime::{parallel, world};
 use crate::sparse::graph::{sample, small_sample};
 use crate::sparse::{Csr, SYMMETRY_TOLERANCE, SparseOperator};
 
-/// Entries that differ by less than this share of their diagonal are the same integral, summed in another order.
-const ASSEMBLY_ROUNDING: f64 = 1e-14;
 /// An entry that differs from its mirror image by this share of itself and of the diagonal settles the question early.
 const PLAIN_SKEW: f64 = 1e-3;
 
@@ -50,24 +48,9 @@ impl Block {
         }
     }
 
-    /// `component(0) ⊗ I`, if the matrices of all `copies` components are the same up to rounding.
-    pub fn if_repeated(copies: usize, component: impl Fn(usize) -> Csr) -> Option<Self> {
-        let first = component(0);
-        let is_alike = |other: Csr| {
-            let slack = |i: usize| ASSEMBLY_ROUNDING * first.get(i, i).abs();
-            // Comparing in place is several times faster than forming the difference.
-            if world::all(first.has_pattern_of(&other)) {
-                let close = |i: usize, slack: f64| {
-                    first.values(i).iter().zip(other.values(i)).all(|(a, b)| (a - b).abs() <= slack)
-                };
-                return world::all(parallel::all(first.rows(), |i| close(i, slack(i))));
-            }
-            let difference = first.plus(-1.0, &other);
-            world::all(parallel::all(first.rows(), |i| {
-                difference.values(i).iter().all(|value| value.abs() <= slack(i))
-            }))
-        };
-        (1..copies).map(component).all(is_alike).then(|| Self { copies, ..Self::new(first) })
+    /// `matrix ⊗ I`, with an identity of order `copies`.
+    pub fn repeated(matrix: Csr, copies: usize) -> Self {
+        Self { copies, ..Self::new(matrix) }
     }
 
     /// Adds a callback, which the caller says is `symmetric` or not. `stand_in` takes the place of the stored entries.

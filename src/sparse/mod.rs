@@ -16,6 +16,7 @@ pub mod nesting;
 mod operator;
 mod packed;
 mod pattern;
+mod repeats;
 #[cfg(test)]
 pub mod samples;
 mod sift;
@@ -27,3 +28,4 @@ pub use halo::Halo;
 pub use operator::SparseOperator;
 pub use packed::{Packed, rounded};
 pub use pattern::ProductPattern;
+pub use repeats::is_repeated;

@@ -7,13 +7,13 @@
 use std::sync::{Arc, OnceLock};
 
 use super::{FieldOrdering, rigid_motions};
-use crate::detect::{Components, RowInfo};
+use crate::detect::RowInfo;
 use crate::error::{Result, refuse};
 use crate::input::{Attachment, CallbackMatrix, CallbackOperator, Snapshot};
 use crate::kernel::rows::Base;
 use crate::kernel::{Operator, Panel};
 use crate::runtime::{memory, parallel, world};
-use crate::sparse::{Block, Csr, NONE, SparseOperator, positions};
+use crate::sparse::{Block, Csr, NONE, SparseOperator, is_repeated, positions};
 
 /// The blocks of the permuted and scaled matrix. Its functions are collective, but for those that give sizes and views.
 pub struct BlockSystem {
@@ -244,15 +244,13 @@ fn leading_block(
     extract: &impl Fn(&[u32], &[u32], f64, bool) -> Csr,
 ) -> Block {
     let (rows, unit, copies) = (ordering.members(0), ordering.units[0], ordering.components.count);
-    let uncoupled = || Components::are_uncoupled(&snapshot.k, &snapshot.k.with_ghosts(&ordering.components.labels));
-    if ordering.by_node && copies > 1 && snapshot.hints.near_null_vectors.is_empty() && uncoupled() {
-        let component = |c: usize| {
-            let rows = memory::collect(rows.iter().copied().skip(c).step_by(copies));
-            extract(&rows, &rows, unit, ordering.rules.keep_pattern)
-        };
-        if let Some(block) = Block::if_repeated(copies, component) {
-            return block;
-        }
+    if ordering.by_node
+        && copies > 1
+        && snapshot.hints.near_null_vectors.is_empty()
+        && is_repeated(&snapshot.k, rows, copies)
+    {
+        let first = memory::collect(rows.iter().copied().step_by(copies));
+        return Block::repeated(extract(&first, &first, unit, ordering.rules.keep_pattern), copies);
     }
     Block::new(extract(rows, rows, unit, ordering.rules.keep_pattern && copies == 1))
 }

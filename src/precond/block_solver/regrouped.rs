@@ -8,7 +8,7 @@ use crate::detect::Components;
 use crate::error::Result;
 use crate::kernel::{Operator, Panel};
 use crate::runtime::{memory, world};
-use crate::sparse::{Block, Csr, SparseOperator};
+use crate::sparse::{Block, Csr, SparseOperator, is_repeated};
 
 const MOST_COMPONENTS: usize = 16;
 
@@ -59,19 +59,16 @@ fn regroup(block: &Block) -> Option<(Block, Csr)> {
         next[label as usize] += 1;
         next[label as usize] - 1
     }));
-    let placement = |per_node: usize, column: &dyn Fn(usize) -> Option<u64>| {
-        let (mut matrix, mut ids) = (Csr::zero(0, nodes * per_node), Vec::new());
-        for i in 0..a.rows() {
-            matrix.push_global_row(first * per_node as u64, column(i).map(|id| (id, 1.0)).into_iter(), &mut ids);
-        }
-        matrix.link_ghosts(&ids)
-    };
-    let component = |c: usize| {
-        let place = placement(1, &|i| (labels[i] as usize == c).then_some(node[i]));
-        place.transpose().times_both(a, &place)
-    };
-    let repeated = Block::if_repeated(copies, component)?;
-    Some((repeated, placement(copies, &|i| Some(node[i] * copies as u64 + u64::from(labels[i])))))
+    let (mut back, mut ids) = (Csr::zero(0, nodes * copies), Vec::new());
+    for (node, &label) in node.iter().zip(labels.iter()) {
+        let column = node * copies as u64 + u64::from(label);
+        back.push_global_row(first * copies as u64, std::iter::once((column, 1.0)), &mut ids);
+    }
+    let back = back.link_ghosts(&ids);
+    let whole = back.transpose().times_both(a, &back);
+    let rows = memory::collect(0..whole.rows() as u32);
+    let first = memory::collect(rows.iter().copied().step_by(copies));
+    is_repeated(&whole, &rows, copies).then(|| (Block::repeated(whole.submatrix(&first, &first, true), copies), back))
 }
 
 impl Operator for Regrouped {
