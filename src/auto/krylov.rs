@@ -21,6 +21,11 @@ const TWO_LEVEL_MEMORY_FACTOR: f64 = 6.0;
 const LEAST_TWO_LEVEL_RESTART: usize = 20;
 /// A cycle that leaves more of the residual is stalled by its restarts. Saving memory then costs too many steps.
 const STALLING_CYCLE: f64 = 0.25;
+/// A good preconditioner takes no more steps with so short a basis, and memory that is never touched costs no time. A longer
+/// one is used as far as it fits in this share of all else that we hold, or in so many bytes.
+const LEAST_EARLY_RESTART: usize = 12;
+const EARLY_BASIS_SHARE: f64 = 0.25;
+const LEAST_EARLY_BASIS_BYTES: f64 = 4e6;
 /// So many bytes are never worth saving.
 const NEGLIGIBLE_BYTES: f64 = 32e6;
 
@@ -70,6 +75,13 @@ pub fn precision(method: Method, precond: &BuildCost, settings: &Settings) -> Pr
 /// A longer basis, if a cycle of `restart` steps has left this share of the residual and so needs one.
 pub fn longer_restart(restart: usize, left: f64) -> Option<usize> {
     (restart < LONGEST_SINGLE_RESTART && left > STALLING_CYCLE).then_some(LONGEST_SINGLE_RESTART)
+}
+
+/// The step at which a cycle of GMRES that is going well should restart, if its whole basis would take much of the memory.
+pub fn early_restart(restart: usize, footprint: Footprint) -> Option<usize> {
+    let bytes = (EARLY_BASIS_SHARE * footprint.fixed as f64).max(LEAST_EARLY_BASIS_BYTES) as usize;
+    let steps = (bytes / footprint.per_step).max(LEAST_EARLY_RESTART);
+    (steps < restart && restart <= LONGEST_SINGLE_RESTART).then_some(steps)
 }
 
 /// The steps between restarts.

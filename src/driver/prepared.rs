@@ -41,6 +41,8 @@ pub struct PreparedSolver {
     preconditioned_norm: bool,
     /// The recipe's, or as much of it as fits in memory.
     restart: usize,
+    /// See [`Monitor::end_if_fast_at`].
+    early_restart: Option<usize>,
 }
 
 /// What is left of a prepared solver for building it again with new values.
@@ -95,6 +97,7 @@ impl PreparedSolver {
             left: method.has_sides() && settings.side == Side::Left,
             preconditioned_norm: settings.stop == Stop::Preconditioned,
             restart: 1,
+            early_restart: None,
         };
         prepared.fit_memory(task)?;
         Ok(prepared)
@@ -144,9 +147,11 @@ impl PreparedSolver {
         let (batch, most_steps) = budget.fit(self.method, self.batch, task.options.recipe.restart, may_narrow)?;
         self.batch = batch;
         if self.method.has_basis() {
-            let chosen =
-                auto::krylov::restart(self.recipe.precond.family, self.precision, budget.footprint(self.method, batch));
+            let footprint = budget.footprint(self.method, batch);
+            let chosen = auto::krylov::restart(self.recipe.precond.family, self.precision, footprint);
             self.restart = most_steps.min(*self.recipe.restart.get_or_insert(chosen.min(most_steps)));
+            self.early_restart =
+                auto::krylov::early_restart(self.restart, footprint).filter(|_| task.options.recipe.restart.is_none());
         }
         self.room_per_row =
             budget.room_per_row(self.method, batch, self.restart.max(auto::krylov::LONGEST_SINGLE_RESTART));
@@ -210,6 +215,7 @@ impl PreparedSolver {
     ) -> Result<Option<VectorPairs>> {
         let (problem, mut found) = (self.problem(weights), None);
         if self.deflates {
+            monitor.end_if_fast_at(self.early_restart);
             found = self.slow_modes.cycle(&problem, self.method == Method::Fgmres, r, x, monitor)?;
         } else {
             self.method.run(&problem, r, x, monitor)?;

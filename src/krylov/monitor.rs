@@ -27,6 +27,9 @@ pub type Observer<'a> = &'a mut dyn FnMut(&Scalars) -> Result<()>;
 /// A norm that has set no new low for so many steps, and for as many as it took to set the last, has stalled.
 const PATIENCE: usize = 200;
 const DIVERGED: f64 = 1e12;
+/// A step is fast if it leaves no more than this share of the norm, so that 1e-8 takes under 95. On the systems of `make bench`,
+/// only slower ones gained from a long basis.
+const FAST_STEP: f64 = 0.82;
 
 /// Follows the norms of one run.
 pub struct Monitor<'a> {
@@ -35,6 +38,9 @@ pub struct Monitor<'a> {
     observer: Option<Observer<'a>>,
     first: Option<Scalars>,
     lowest: [(f64, usize); MAX_WIDTH],
+    early_end: Option<usize>,
+    /// The norms halfway to the early end.
+    halfway: Scalars,
     /// The level that each column is to reach, once the run has started.
     pub levels: Scalars,
     pub progress: [Progress; MAX_WIDTH],
@@ -53,6 +59,8 @@ impl<'a> Monitor<'a> {
             observer,
             first: None,
             lowest: [(f64::INFINITY, 0); MAX_WIDTH],
+            early_end: None,
+            halfway: Scalars::ZERO,
             levels: Scalars::ZERO,
             progress: [Progress::Running; MAX_WIDTH],
             column_steps: [0; MAX_WIDTH],
@@ -91,7 +99,24 @@ impl<'a> Monitor<'a> {
                 _ => Progress::Running,
             };
         }
-        Ok(self.progress.contains(&Progress::Running) && self.remaining() > 0 && !self.stopped)
+        Ok(self.progress.contains(&Progress::Running)
+            && self.remaining() > 0
+            && !self.stopped
+            && !self.ends_early(norms))
+    }
+
+    /// Ends the run after so many steps, if the later half of them was fast in every column.
+    pub fn end_if_fast_at(&mut self, steps: Option<usize>) {
+        self.early_end = steps;
+    }
+
+    fn ends_early(&mut self, norms: Scalars) -> bool {
+        let Some(end) = self.early_end else { return false };
+        if self.steps == end / 2 {
+            self.halfway = norms;
+        }
+        let share = FAST_STEP.powi((end - end / 2) as i32);
+        self.steps == end && (0..MAX_WIDTH).all(|j| !self.is_running(j) || norms[j] <= share * self.halfway[j])
     }
 
     /// The lowest norm that a column has had, over its first.
@@ -130,5 +155,22 @@ impl<'a> Monitor<'a> {
     pub fn ratio(&mut self, a: Scalars, b: Scalars) -> Scalars {
         self.require(|j| (a[j] / b[j]).is_finite());
         self.running(a / b)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_run_that_is_fast_in_every_column_ends_early() {
+        let steps = |rates: [f64; 2]| {
+            let mut monitor = Monitor::new(Goal::Reduction(1e-30.into()), 36, None);
+            monitor.end_if_fast_at(Some(12));
+            let norms = |step: usize| Scalars::from_fn(|j| rates.get(j).map_or(0.0, |rate| rate.powi(step as i32)));
+            while monitor.proceed(norms(monitor.first.map_or(0, |_| monitor.steps + 1))).unwrap() {}
+            monitor.steps
+        };
+        assert_eq!([[0.5, 0.7], [0.5, 0.9], [0.9, 0.9]].map(steps), [12, 36, 36]);
     }
 }
