@@ -78,7 +78,16 @@ pub fn longer_restart(restart: usize, left: f64) -> Option<usize> {
 }
 
 /// The step at which a cycle of GMRES that is going well should restart, if its whole basis would take much of the memory.
-pub fn early_restart(restart: usize, footprint: Footprint) -> Option<usize> {
+pub fn early_restart(
+    family: Option<Family>,
+    is_symmetric: bool,
+    restart: usize,
+    footprint: Footprint,
+) -> Option<usize> {
+    // With convection and multigrid, GMRES speeds up as its basis grows.
+    if !is_symmetric && !has_coarse_factors(family) {
+        return None;
+    }
     let bytes = (EARLY_BASIS_SHARE * footprint.fixed as f64).max(LEAST_EARLY_BASIS_BYTES) as usize;
     let steps = (bytes / footprint.per_step).max(LEAST_EARLY_RESTART);
     (steps < restart && restart <= LONGEST_SINGLE_RESTART).then_some(steps)

@@ -150,8 +150,9 @@ impl PreparedSolver {
             let footprint = budget.footprint(self.method, batch);
             let chosen = auto::krylov::restart(self.recipe.precond.family, self.precision, footprint);
             self.restart = most_steps.min(*self.recipe.restart.get_or_insert(chosen.min(most_steps)));
-            self.early_restart =
-                auto::krylov::early_restart(self.restart, footprint).filter(|_| task.options.recipe.restart.is_none());
+            let (family, is_symmetric) = (self.recipe.precond.family, task.matrix.traits.symmetric);
+            self.early_restart = auto::krylov::early_restart(family, is_symmetric, self.restart, footprint)
+                .filter(|_| task.options.recipe.restart.is_none());
         }
         self.room_per_row =
             budget.room_per_row(self.method, batch, self.restart.max(auto::krylov::LONGEST_SINGLE_RESTART));
