@@ -7,7 +7,7 @@ use super::gauss_seidel::Smoother;
 use super::smoother::SmootherKind;
 use crate::kernel::Precision;
 use crate::runtime::world;
-use crate::sparse::{Csr, ProductPattern};
+use crate::sparse::{Csr, ProductPattern, SparseOperator};
 
 /// The way from one level to the next.
 pub struct Transfer {
@@ -17,10 +17,36 @@ pub struct Transfer {
     pub pattern: ProductPattern,
 }
 
+/// A [`Transfer`] in the precision of the cycle.
+pub struct TransferOperators {
+    pub prolong: SparseOperator,
+    pub restrict: SparseOperator,
+}
+
+impl TransferOperators {
+    /// They are empty without a transfer.
+    pub fn new(transfer: Option<Arc<Transfer>>, precision: Precision) -> Self {
+        let matrices = match transfer.map(Arc::try_unwrap) {
+            None => Default::default(),
+            Some(Ok(transfer)) => [transfer.prolong, transfer.restrict],
+            Some(Err(kept)) => [kept.prolong.clone(), kept.restrict.clone()],
+        };
+        let [prolong, restrict] = matrices.map(|matrix| SparseOperator::with_precision(matrix, precision));
+        Self { prolong, restrict }
+    }
+}
+
+/// What is kept of one level of a cycle.
+pub struct KeptLevel {
+    pub kind: SmootherKind,
+    pub smoother: Arc<dyn Smoother>,
+    pub transfers: Arc<TransferOperators>,
+}
+
 /// What is kept of one block's hierarchy, finest level first.
 pub struct Kept {
     pub transfers: Vec<Arc<Transfer>>,
-    pub smoothers: Vec<(SmootherKind, Arc<dyn Smoother>)>,
+    pub levels: Vec<KeptLevel>,
     pub precision: Precision,
 }
 

@@ -18,7 +18,7 @@ pub use self::aggregation::aggregates;
 pub use self::gauss_seidel::Smoother;
 use self::hierarchy::Hierarchy;
 pub use self::kept::Coarsenings;
-use self::kept::Kept;
+use self::kept::{Kept, KeptLevel, TransferOperators};
 pub use self::params::{AmgParams, AmgSummary, Coarsening, Modes, PrecisionRule};
 pub use self::smoother::{SmootherKind, presmooth, smoother_for};
 use crate::error::Result;
@@ -29,8 +29,7 @@ use crate::sparse::{Block, Csr, SparseOperator};
 /// What a cycle does on one level.
 struct CycleLevel {
     smoother: Arc<dyn Smoother>,
-    restrict: SparseOperator,
-    prolong: SparseOperator,
+    transfers: Arc<TransferOperators>,
     /// The next level's matrix, if that level is visited twice.
     again: Option<SparseOperator>,
 }
@@ -50,15 +49,15 @@ const MOST_REVISITS: usize = 2;
 /// The smoother of one level, made from an `earlier` one if there is one for the same pattern.
 fn level_smoother(
     a: &Csr,
-    earlier: Option<&(SmootherKind, Arc<dyn Smoother>)>,
+    earlier: Option<&KeptLevel>,
     new: impl FnOnce() -> Result<(SmootherKind, Arc<dyn Smoother>)>,
     precision: Precision,
 ) -> Result<(SmootherKind, Arc<dyn Smoother>)> {
     match earlier {
-        Some((SmootherKind::GaussSeidel, old)) => {
+        Some(KeptLevel { kind: SmootherKind::GaussSeidel, smoother: old, .. }) => {
             old.with_values_of(a).map_or_else(new, |smoother| Ok((SmootherKind::GaussSeidel, smoother)))
         }
-        Some(&(kind, _)) => kind.build(a, precision).map(|smoother| (kind, smoother)).or_else(|_| new()),
+        Some(&KeptLevel { kind, .. }) => kind.build(a, precision).map(|smoother| (kind, smoother)).or_else(|_| new()),
         None => new(),
     }
 }
@@ -72,33 +71,35 @@ impl Multigrid {
             Hierarchy::new(block, params, transfers, coarsenings.keeps());
         let (precision, thin) = (params.precision.given(condition, contrast), contrast < params.thin_below_contrast);
         let transfers = matrices.iter().filter(|_| coarsenings.keeps()).filter_map(|level| level.transfer.clone());
-        let mut kept = Kept { transfers: transfers.collect(), smoothers: Vec::new(), precision };
+        let mut kept = Kept { transfers: transfers.collect(), levels: Vec::new(), precision };
         // A transfer is only replaced where a pattern has changed.
         let is_alike = |old: &Kept| {
             old.precision == precision && old.transfers.iter().zip(&kept.transfers).all(|(a, b)| Arc::ptr_eq(a, b))
         };
-        let old_smoothers = earlier.filter(is_alike).map(|old| old.smoothers).unwrap_or_default();
+        let old_levels = earlier.filter(is_alike).map(|old| old.levels).unwrap_or_default();
 
         let finest_entries = world::count(block.matrix.nnz());
         let (mut rows, mut smoothers, mut entries, mut revisits) = (Vec::new(), Vec::new(), 0, 0);
         let (mut levels, mut kept_bytes) = (Vec::<CycleLevel>::new(), 0);
         for level in matrices {
             let new = || smoother_for(&level.a, block.is_symmetric(), params.smoother, thin, precision);
-            let (kind, smoother) = level_smoother(&level.a, old_smoothers.get(levels.len()), new, precision)?;
-            kept.smoothers.push((kind, smoother.clone()));
+            let old = old_levels.get(levels.len());
+            let (kind, smoother) = level_smoother(&level.a, old, new, precision)?;
             if !smoothers.contains(&kind) {
                 smoothers.push(kind);
             }
             rows.push(world::count(level.a.rows()));
-            let [prolong, restrict] = match level.transfer.map(Arc::try_unwrap) {
-                None => Default::default(),
-                Some(Ok(transfer)) => [transfer.prolong, transfer.restrict],
-                Some(Err(kept)) => {
-                    kept_bytes += 2 * kept.prolong.bytes() + kept.pattern.bytes();
-                    [kept.prolong.clone(), kept.restrict.clone()]
-                }
+            entries += level.a.nnz();
+            if let Some(transfer) = &level.transfer {
+                entries += 2 * transfer.prolong.nnz();
+                kept_bytes +=
+                    if coarsenings.keeps() { 2 * transfer.prolong.bytes() + transfer.pattern.bytes() } else { 0 };
+            }
+            let transfers = match old.filter(|_| level.transfer.is_some()) {
+                Some(old) => old.transfers.clone(),
+                None => Arc::new(TransferOperators::new(level.transfer, precision)),
             };
-            entries += level.a.nnz() + 2 * prolong.nnz();
+            kept.levels.push(KeptLevel { kind, smoother: smoother.clone(), transfers: transfers.clone() });
             // A second visit nearly solves the levels that cost little, which keeps the steps from growing with the size.
             let is_cheap = world::count(level.a.nnz()) * params.revisit_ratio < finest_entries;
             if is_cheap
@@ -109,9 +110,7 @@ impl Multigrid {
                 finer.again = Some(SparseOperator::with_precision(Csr::clone(&level.a), precision));
                 revisits += 1;
             }
-            let restrict = SparseOperator::with_precision(restrict, precision);
-            let prolong = SparseOperator::with_precision(prolong, precision);
-            levels.push(CycleLevel { smoother, restrict, prolong, again: None });
+            levels.push(CycleLevel { smoother, transfers, again: None });
         }
         coarsenings.keep(kept);
         rows.extend(coarsest.iter().map(|inverse| world::count(inverse.rows())));
@@ -128,12 +127,12 @@ impl Multigrid {
     }
 
     fn cycle(&self, depth: usize, b: &Panel, x: &mut Panel) -> Result<()> {
-        let Some(CycleLevel { smoother, restrict, prolong, again }) = self.levels.get(depth) else {
+        let Some(CycleLevel { smoother, transfers, again }) = self.levels.get(depth) else {
             return self.coarsest.as_ref().map_or(Ok(()), |inverse| inverse.apply(b, x));
         };
         let r = presmooth(&**smoother, self.sweeps, b, x)?;
         if depth + 1 < self.levels.len() || self.coarsest.is_some() {
-            let coarse_b = restrict.times(&r);
+            let coarse_b = transfers.restrict.times(&r);
             drop(r);
             let mut coarse_x = coarse_b.like();
             self.cycle(depth + 1, &coarse_b, &mut coarse_x)?;
@@ -142,7 +141,7 @@ impl Multigrid {
                 self.cycle(depth + 1, &a.added_to(&coarse_b, -1.0, &coarse_x), &mut correction)?;
                 coarse_x.add_scaled(1.0, &correction);
             }
-            prolong.add(1.0, &coarse_x, x);
+            transfers.prolong.add(1.0, &coarse_x, x);
         }
         for _ in 0..self.sweeps {
             smoother.finish(b, x)?;

@@ -65,14 +65,17 @@ impl ProductPattern {
     }
 }
 
-/// The rows of `a` all at one length, if they are short. A loop over rows of varying lengths mispredicts each one's end.
+/// The rows of `a` all at one length, if they are short and fill over half of it.
+/// A loop over rows of varying lengths mispredicts each one's end.
 fn padded_rows(a: &Csr) -> Option<Vec<([u32; SHORT_ROW], [f64; SHORT_ROW])>> {
     let padded = |i: usize| {
         let spare = |n: usize| (a.all_cols() + (i * SHORT_ROW + n) % SPARE_COLUMNS) as u32;
         let columns = std::array::from_fn(|n| a.columns(i).get(n).copied().unwrap_or(spare(n)));
         (columns, std::array::from_fn(|n| a.values(i).get(n).copied().unwrap_or(0.0)))
     };
-    parallel::all(a.rows(), |i| a.columns(i).len() <= SHORT_ROW).then(|| parallel::tabulate(a.rows(), padded))
+    let is_worth_it =
+        2 * a.nnz() > SHORT_ROW * a.rows() && parallel::all(a.rows(), |i| a.columns(i).len() <= SHORT_ROW);
+    is_worth_it.then(|| parallel::tabulate(a.rows(), padded))
 }
 
 impl Csr {
@@ -96,7 +99,7 @@ mod tests {
     /// Rows of up to `most` small whole numbers, so that sums are exact.
     fn sample(seed: u64, rows: usize, cols: usize, most: usize) -> Csr {
         let entry = move |i: usize, j: usize| (j, (4.0 * noise(seed, (i * cols + j) as u64)).round());
-        Csr::from_rows(rows, cols, |i| (i % 7..cols).step_by(3).take(i % (most + 1)).map(move |j| entry(i, j)))
+        Csr::from_rows(rows, cols, |i| (i % 7..cols).step_by(3).take(most - i % 3).map(move |j| entry(i, j)))
     }
 
     #[test]
