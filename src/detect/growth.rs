@@ -65,7 +65,7 @@ fn share_a_node(k: &Csr, labels: &[u8], i: usize, j: usize) -> bool {
         });
         missing.nth(k.columns(i).len() / 10).is_none()
     };
-    within(i, j) && within(j, i)
+    k.columns(i).len().max(k.columns(j).len()) < LONGEST_ROW && within(i, j) && within(j, i)
 }
 
 /// The usual size of a node, and the nodes of that size.
@@ -80,8 +80,7 @@ fn find_nodes(k: &Csr, rows: &[u32], labels: &[u8], given: Option<usize>) -> Opt
             }
             twins.next().is_none().then_some(node)
         };
-        with(&|j| hashes[j] == hashes[i])
-            .or_else(|| with(&|j| k.columns(i).len() < LONGEST_ROW && share_a_node(k, labels, i, j)))
+        with(&|j| hashes[j] == hashes[i]).or_else(|| with(&|j| share_a_node(k, labels, i, j)))
     };
     let picks = || sample(rows.len()).step_by(6).map(|pick| rows[pick] as usize);
     let is_common = |&count: &usize| 3 * picks().filter_map(|i| node_of(i, count)).count() > picks().count();
