@@ -123,6 +123,12 @@ impl PreparedSolver {
         self.slow_modes.renew(&self.system, &*self.precond)
     }
 
+    /// The choices that repeat this run. A restart that is asked for is kept to, so one that may come early is left open.
+    pub fn repeatable_recipe(&self) -> Recipe {
+        let restarts_early = self.deflates && self.early_restart.is_some();
+        Recipe { restart: self.recipe.restart.filter(|_| !restarts_early), ..self.recipe.clone() }
+    }
+
     pub fn has_coarsenings(&self) -> bool {
         !self.coarsenings.is_empty()
     }

@@ -185,7 +185,7 @@ fn solve_batches(driver: &mut Driver, arrays: &mut Arrays, log: &mut StepLog) ->
 fn describe_run(driver: &mut Driver) -> RunRecord {
     let events = std::mem::take(&mut driver.events);
     let (task, prepared) = (&driver.task, driver.prepared());
-    let (options, unused) = task.options.in_effect(&prepared.recipe);
+    let (options, unused) = task.options.in_effect(&prepared.repeatable_recipe());
     RunRecord {
         findings: Findings::new(&task.matrix.traits, &prepared.system, &prepared.null),
         inertia: driver.inertia(),

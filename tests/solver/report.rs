@@ -19,6 +19,16 @@ fn the_reported_options_reproduce_the_run() {
 }
 
 #[test]
+fn they_also_reproduce_a_run_that_restarts_early() {
+    let problem = staggered(2, 40, 1.0, 0.0);
+    let (k, b) = (problem.matrix(), problem.random_rhs(16, 1));
+    let (x, first) = solve(&k, MULTIGRID, &b);
+    assert!(first.status() == saddle::Status::Ok && !first.options().contains("restart="), "{first}");
+    assert!(x == solve(&k, first.options(), &b).0);
+    assert!(x != solve(&k, &format!("{} restart=36", first.options()), &b).0);
+}
+
+#[test]
 fn options_without_effect_are_listed() {
     let case = Case::stokes();
     let options = "method=bicgstab restart=9 precond.alpha=2 precond.a.drop=0.1 precond.a.sweeps=2 rtol=1e-6 threads=1";
