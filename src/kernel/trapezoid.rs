@@ -1,7 +1,5 @@
 //! One front's share of a triangular solve, for all columns of a panel.
 
-use std::ops::Range;
-
 use super::columns::subtract_in_lanes;
 use super::lanes::{CACHE_LINE, Row, Vector, prefetch};
 use super::simd::{LaneKernel, dispatch_lanes};
@@ -28,17 +26,22 @@ impl<'a, T: Real> Trapezoid<'a, T> {
         &self.values[packed_len(self.order, k) + first - k..][..self.order - first]
     }
 
-    /// Asks for the next `G` columns after those from `k` on, as many numbers as these have in `rows`.
+    /// Where the next `G` columns start after those from `k` on, to be asked for while these are worked through.
     ///
     /// The processor foresees one long run through memory, but not `G` short ones side by side.
     #[inline(always)]
-    fn read_ahead<const G: usize>(self, direction: Direction, k: usize, rows: Range<usize>) {
+    fn ahead<const G: usize>(self, direction: Direction, k: usize) -> *const T {
         let (start, len) = (self.values.as_ptr().wrapping_add(packed_len(self.order, k)), G * (self.order - k));
         let distance = len.max(LEAST_BYTES_AHEAD / size_of::<T>());
-        let next =
-            if direction == Direction::Forward { start.wrapping_add(distance) } else { start.wrapping_sub(distance) };
-        for number in (G * rows.start..G * rows.end).step_by(CACHE_LINE / size_of::<T>()) {
-            prefetch(next.wrapping_add(number));
+        if direction == Direction::Forward { start.wrapping_add(distance) } else { start.wrapping_sub(distance) }
+    }
+
+    /// Asks for as many numbers from `ahead` on as `G` columns have in so many rows from `first` on.
+    #[inline(always)]
+    fn read_ahead<const G: usize>(ahead: *const T, first: usize, rows: usize) {
+        let per_line = CACHE_LINE / size_of::<T>();
+        for line in 0..(G * rows).div_ceil(per_line) {
+            prefetch(ahead.wrapping_add(G * first + line * per_line));
         }
     }
 
@@ -74,8 +77,9 @@ impl<'a, T: Real> Trapezoid<'a, T> {
             negated[c].add_scaled(T::from_f64(-1.0), &t[k + c]);
         }
         let rest = &mut t[k + G..][..self.order - (k + G)];
+        let ahead = self.ahead::<G>(Direction::Forward, k);
         for i in 0..rest.len() {
-            self.read_ahead::<G>(Direction::Forward, k, i..i + 1);
+            Self::read_ahead::<G>(ahead, i, 1);
             let mut sum = Row::load(&rest[i]);
             for c in 0..G {
                 sum.add_product(&Row::splat(below[c][i]), &negated[c]);
@@ -92,8 +96,9 @@ impl<'a, T: Real> Trapezoid<'a, T> {
             below[c] = self.column(k + c, k + G);
         }
         let rest = &t[k + G..][..self.order - (k + G)];
+        let ahead = self.ahead::<G>(Direction::Backward, k);
         for i in 0..rest.len() {
-            self.read_ahead::<G>(Direction::Backward, k, i..i + 1);
+            Self::read_ahead::<G>(ahead, i, 1);
             let row = Row::load(&rest[i]);
             for c in 0..G {
                 sums[c].add_product(&Row::splat(below[c][i]), &row);
@@ -124,7 +129,8 @@ impl<'a, T: Real> Trapezoid<'a, T> {
             below[c] = self.column(k + c, k + G);
         }
         let (known, rest) = t[k..self.order].split_at_mut(G);
-        subtract_in_lanes::<T, V>(rest, &below, known, |rows| self.read_ahead::<G>(Direction::Forward, k, rows));
+        let ahead = self.ahead::<G>(Direction::Forward, k);
+        subtract_in_lanes::<T, V>(rest, &below, known, |rows| Self::read_ahead::<G>(ahead, rows.start, rows.len()));
     }
 
     /// [`Self::substitute`] likewise.
@@ -136,8 +142,9 @@ impl<'a, T: Real> Trapezoid<'a, T> {
             below[c] = &self.column(k + c, self.order - whole)[..whole];
         }
         let rest = &t[self.order - whole..][..whole];
+        let ahead = self.ahead::<G>(Direction::Backward, k);
         for i in 0..whole / V::LANES {
-            self.read_ahead::<G>(Direction::Backward, k, i * V::LANES..(i + 1) * V::LANES);
+            Self::read_ahead::<G>(ahead, i * V::LANES, V::LANES);
             let row = V::read(&rest[i * V::LANES..]);
             for c in 0..G {
                 sums[c] = row.fma(V::read(&below[c][i * V::LANES..]), sums[c]);
