@@ -4,6 +4,7 @@ mod algebra;
 mod balance;
 mod block;
 pub mod columns;
+mod constant;
 mod csr;
 mod ghosts;
 pub mod gradient;

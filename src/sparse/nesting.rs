@@ -3,12 +3,14 @@
 //! The unknown on an edge meets only elements that both ends of the edge meet too. So its row's pattern lies within those
 //! of two other rows. A linear function has their mean there, which keeps the rigid motions of a solid without knowing them.
 //! An unknown whose pattern says anything else is kept as a coarse one, which costs some size and no accuracy.
+//! If the caller has scaled the matrix, each row of the interpolation is scaled back.
 //!
 //! In a hierarchical basis, of any order or with bubbles, the vertices' functions are the linear ones. Every unknown whose
 //! pattern lies within another's is then a fine one.
 
 use std::borrow::Cow;
 
+use super::constant::scaled_constant;
 use super::graph::sample;
 use super::{Csr, NONE};
 use crate::runtime::{memory, parallel, world};
@@ -128,9 +130,14 @@ impl Nesting {
                 _ => [NONE; 2],
             }
         });
+        let constant = if is_hierarchical { None } else { scaled_constant(&a) };
         let row = |i: usize| {
-            let own = (ends[i][0] == NONE).then_some((i, 1.0));
-            let halves = ends[i].into_iter().filter(move |&j| j != NONE && !is_hierarchical).map(|j| (j as usize, 0.5));
+            let unit = constant.as_ref().map_or(1.0, |constant| constant[i]);
+            // A constant that was found falls towards a wall already.
+            let half = if constant.is_some() && ends[i][1] == NONE { unit } else { 0.5 * unit };
+            let own = (ends[i][0] == NONE).then_some((i, unit));
+            let halves =
+                ends[i].into_iter().filter(move |&j| j != NONE && !is_hierarchical).map(move |j| (j as usize, half));
             own.into_iter().chain(halves)
         };
         let (all, coarse) = (

@@ -1,6 +1,6 @@
 //! Two levels on quadratic elements: few steps at every size, whatever troubles multigrid.
 
-use super::common::algebra::{Sparse, block_diagonal, from_entries, part, shuffled, transpose};
+use super::common::algebra::{Sparse, block_diagonal, entries, from_entries, part, shuffled, transpose};
 use super::common::linear::mini;
 use super::common::tetrahedra::Solid;
 use super::common::{Problem, Rng, distance, matrix};
@@ -62,6 +62,19 @@ fn unknowns_in_random_order_take_no_more() {
     for k in [plate.blocks().0, flow(Solid::new([5; 3])), Solid { contrast: 1e4, ..plate }.blocks().0] {
         let (plain, mixed) = (steps(&k, ""), steps(&shuffled(&k), ""));
         assert!(mixed <= plain + 6, "{plain} steps in order, {mixed} shuffled");
+    }
+}
+
+#[test]
+fn a_solid_that_is_scaled_to_a_unit_diagonal_takes_no_more() {
+    for solid in [Solid::new([24, 3, 3]), Solid::new([12, 8, 2])] {
+        let k = solid.blocks().0;
+        let size = |i: usize| k.get(i, i).unwrap().sqrt();
+        let unit =
+            from_entries(k.rows(), k.cols(), entries(&k).map(|(i, j, value)| (i, j, value / (size(i) * size(j)))));
+        let (plain, scaled) = (steps(&k, ""), steps(&unit, ""));
+        assert!(scaled <= plain + 6, "{plain} steps as assembled, {scaled} scaled");
+        expect_the_same_on_ranks(&unit, TWO_LEVELS);
     }
 }
 
