@@ -34,7 +34,7 @@ pub use self::ordering::Ordering;
 pub use self::params::{DirectParams, DirectSummary, NullPivots, Pivoting};
 pub use self::parts::Part;
 use self::pivoting::{Failure, Rules};
-pub use self::refinement::Refined;
+pub use self::refinement::{Refined, STABLE};
 pub use self::solver::Direct;
 use self::solver::StoredFactors;
 use crate::error::{Result, refuse};

@@ -4,6 +4,9 @@ use super::solver::{Direct, largest_in_columns};
 use crate::kernel::{Panel, Scalars};
 use crate::sparse::SparseOperator;
 
+/// The backward error with which factors in single precision have given what those in double would.
+pub const STABLE: f64 = 1e-14;
+
 /// A step that leaves more of the residual has reached the rounding floor, or the factors do not fit the matrix.
 const LEAST_GAIN: f64 = 0.5;
 

@@ -1,6 +1,8 @@
 //! Judges one column from its recomputed residuals: done, worth another run, or stuck.
 
+use crate::direct::STABLE;
 use crate::error::Status;
+use crate::kernel::Precision;
 use crate::krylov::Progress;
 
 /// The plain and the equilibrated norm of one column.
@@ -214,9 +216,13 @@ impl ColumnState {
         self.saved = UNKNOWN;
     }
 
-    /// Whether the equilibrated residual is no larger than rounding would leave, though not in every row.
-    pub fn is_rounding_on_the_whole(&self) -> bool {
-        self.now.residual.weighted <= self.now.floor
+    /// For a column that exact factors take no further: a success, if the equilibrated residual of the saved iterate is no
+    /// larger than rounding would leave, though not in every row. Single precision must also show a small backward error.
+    pub fn end_at_floor(&mut self, factors: Precision, backward_error: f64) {
+        if factors == Precision::Double || backward_error <= STABLE {
+            self.now = self.saved;
+            self.status = (self.now.residual.weighted <= self.now.floor).then_some(Status::Ok);
+        }
     }
 
     /// The status of a column of which only the share `removable` lies in the range of a singular matrix, once the rest
@@ -231,5 +237,23 @@ impl ColumnState {
 
     pub fn failure(&self) -> Status {
         if self.broke_down { Status::Breakdown } else { Status::Stagnated }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn factors_in_single_precision_end_at_the_floor_only_with_a_small_backward_error() {
+        let succeeds = |residual: f64, factors: Precision, backward_error: f64| {
+            let mut state = ColumnState::new(Pair { plain: 1.0, weighted: 1.0 }, 1e-12, 1.0);
+            state.saved = state.standing(Pair { plain: residual, weighted: residual }, 1.0, 1e-8);
+            state.end_at_floor(factors, backward_error);
+            state.status == Some(Status::Ok)
+        };
+        assert!(succeeds(1e-10, Precision::Single, 1e-15) && succeeds(1e-10, Precision::Double, 1e-12));
+        assert!(!succeeds(1e-10, Precision::Single, 1e-12) && !succeeds(1e-10, Precision::Single, f64::NAN));
+        assert!(!succeeds(1e-7, Precision::Single, 1e-15) && !succeeds(1e-7, Precision::Double, 1e-15));
     }
 }

@@ -4,16 +4,15 @@ use std::sync::Arc;
 
 use super::call::{Call, Parameter};
 use crate::auto::SINGLE_FACTOR_FLOPS;
-use crate::direct::{self, Direct, DirectParams, NullPivots, Refined, SymbolicCache};
+use crate::direct::{self, Direct, DirectParams, NullPivots, Refined, STABLE, SymbolicCache};
 use crate::error::Result;
 use crate::kernel::{Panel, Precision};
 use crate::options::Options;
 use crate::runtime::limits;
 use crate::sparse::{Csr, SparseOperator};
 
-/// The backward error that refinement aims at, and the one that factors in single precision must reach.
+/// The backward error that refinement aims at.
 const FLOOR: f64 = 2.0 * f64::EPSILON;
-const STABLE: f64 = 1e-14;
 /// The steps for factors in single precision, each of which gains at least a factor of four.
 const MOST_SINGLE_STEPS: usize = 30;
 /// The steps where `iparm(8)` is zero.

@@ -7,7 +7,7 @@ use crate::driver::column_state::ColumnState;
 use crate::driver::events::Trouble;
 use crate::driver::supervisor::Remedy;
 use crate::error::{Result, Status};
-use crate::kernel::{Panel, Precision, Scalars};
+use crate::kernel::{Panel, Scalars};
 use crate::options::Stop;
 
 /// A preconditioner is given up, if another iteration is next, once it has had so many steps and is forecast to need so many more.
@@ -45,10 +45,9 @@ impl Batch<'_> {
         self.iterate.load(&self.driver.check, &self.marks(ColumnState::is_running));
         let count = self.states.len();
         // What refinement with exact factors leaves is as right as a stable factorisation gives.
-        if self.driver.exact_factors().is_some_and(|factors| factors.precision == Precision::Double) {
-            for state in self.states.iter_mut().filter(|state| state.is_stuck()) {
-                state.now = state.saved;
-                state.status = state.is_rounding_on_the_whole().then_some(Status::Ok);
+        if let Some(factors) = self.driver.exact_factors() {
+            for (j, state) in self.states.iter_mut().enumerate().filter(|(_, state)| state.is_stuck()) {
+                state.end_at_floor(factors.precision, self.backward_errors[j]);
             }
         }
         // A guess may lie so far along a null vector that rounding alone keeps its column from passing.
