@@ -14,6 +14,9 @@ use crate::runtime::parallel;
 const GRAIN: usize = 1024;
 /// A sum of `n` terms is rounded about √n times by a fraction of ε. This many ε for each √n is three deviations.
 const ROUNDINGS_PER_ROOT: f64 = 0.25;
+/// Among 100,000 rows some exceed that level however long one refines, so an entry is rounding up to this multiple of it.
+/// With twice the level, an iteration on a solid still stalled.
+const OUTLIER: f64 = 3.0;
 
 /// How to compute and weigh a residual.
 pub struct Residual<'a> {
@@ -139,7 +142,7 @@ impl<const W: usize> LaneKernel<f64> for OfWidth<'_, W> {
             for c in 0..W {
                 let (entry, level) = (r[c] - sums[c], share * sizes[c]);
                 // A NaN or an infinity is not rounding.
-                let beyond = if entry.abs() <= level && level < f64::INFINITY { 0.0 } else { entry };
+                let beyond = if entry.abs() <= OUTLIER * level && level < f64::INFINITY { 0.0 } else { entry };
                 r[c] = if cleared[c] == 0.0 { entry } else { beyond };
                 plain[c] += (entry * units[c]).powi(2);
                 weighted[c] += (entry * weight).powi(2);
@@ -163,5 +166,40 @@ impl<const W: usize> LaneKernel<f64> for OfWidth<'_, W> {
         ]) {
             all.0[column..column + W].copy_from_slice(&part);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::random::noise;
+
+    #[test]
+    fn the_solution_leaves_only_rounding_in_every_row_and_a_small_change_leaves_more() {
+        let (rows, length) = (50_000, 96);
+        // Two large entries cancel only at the end of a row, so every partial sum is rounded at their size.
+        let value = |k: usize| match k % length {
+            0 => 40.0,
+            last if last == length - 1 => -40.0,
+            _ => 0.01 * noise(0, k as u64),
+        };
+        let val: Vec<f64> = (0..rows * length).map(value).collect();
+        let idx: Vec<u32> = (0..rows * length).map(|k| (k % length) as u32).collect();
+        let ptr: Vec<usize> = (0..=rows).map(|i| i * length).collect();
+        let mut r = Panel::from_fn(rows, 2, |i, _| val[ptr[i] + 1..ptr[i + 1] - 1].iter().sum());
+        let x = Panel::from_fn(length, 2, |i, j| if j == 1 && i == 0 { 1.0 + 2e-14 } else { 1.0 });
+        let squares = Residual {
+            k: Rows::new(&ptr, &idx, &val),
+            x: &x,
+            hidden: &[],
+            weights: &vec![1.0; rows],
+            units: &Scalars::ONE,
+            least_sizes: &Scalars::ZERO,
+            cleared: &Scalars::ZERO,
+        }
+        .run(&mut r);
+        let (all, beyond) = (squares.all[0], squares.beyond_rounding[0]);
+        assert!(all[0] > 0.0 && beyond[0] == 0.0, "{} of {}", beyond[0], all[0]);
+        assert_eq!(beyond[1], all[1]);
     }
 }
