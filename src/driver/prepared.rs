@@ -142,6 +142,11 @@ impl PreparedSolver {
         self.system.bytes() + self.cost.bytes
     }
 
+    /// The bytes that a step goes through. Two levels pass over all of theirs on the way down, and again on the way up.
+    pub fn bytes_of_a_step(&self) -> usize {
+        if self.recipe.precond.family == Some(Family::TwoLevel) { 2 * self.bytes() } else { self.bytes() }
+    }
+
     fn budget(&self, task: &Task) -> Budget {
         Budget::new(task, self.bytes() + self.cost.kept_bytes, self.precision)
     }

@@ -109,7 +109,7 @@ impl Driver {
             && !self.reuse.is_frozen()
             && !self.task.options.recipe.precond.names_blocks();
         let Price { factors, solve } =
-            may_factor.then(|| self.task.factorisation_price(columns, self.prepared().bytes()))??;
+            may_factor.then(|| self.task.factorisation_price(columns, self.prepared().bytes_of_a_step()))??;
         let saved = steps as f64 - solve * batches as f64;
         (saved > factors).then(|| (batches as f64 * factors / saved) as usize)
     }

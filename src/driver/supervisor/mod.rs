@@ -160,7 +160,7 @@ impl Driver {
 
     /// The steps that the next candidate is worth, if that is known and cost alone may decide.
     pub fn price_of_next(&self) -> Option<f64> {
-        let bytes = self.prepared().bytes();
+        let bytes = self.prepared().bytes_of_a_step();
         if self.reuse.is_stale
             || self.experience.has_old_coarsening
             || !self.may_move_on()
