@@ -3,10 +3,12 @@
 //! Apart from a zero diagonal, the evidence is `kᵢⱼ kⱼᵢ / (kᵢᵢ kⱼⱼ)`. No scaling or negation of rows changes it, and it
 //! is positive within a definite block and negative between the two blocks of a stabilised saddle point matrix.
 
+use super::weights::lower_quartile;
 use crate::named::named_enum;
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::Csr;
 use crate::sparse::graph::{Forest, sample, small_sample};
+use crate::sparse::token::{TOKEN_DIAGONAL, is_faint, vanishes};
 
 named_enum! {
     /// Where the fields come from, in the report's words.
@@ -21,8 +23,6 @@ named_enum! {
     }
 }
 
-/// A diagonal entry that is this small beside its couplings only keeps its place, as 1e-12 or 1e-20 in many codes does.
-const TOKEN_DIAGONAL: f64 = 1e-10;
 /// A stabilised row on a boundary can look like one of a third field, but a field has at least this share of the constraints.
 const LEAST_THIRD_FIELD: f64 = 0.05;
 /// Evidence of less than this size is rounding, in a sum over a row and in a single coupling.
@@ -38,6 +38,7 @@ pub fn detect(k: &Csr, diagonal: &[f64], coupled: &[bool]) -> (Vec<u8>, FieldOri
     let zeros = world::count((0..k.rows()).filter(|&i| fields[i] == 1 && coupled[i]).count());
     let by_sign = mark_by_sign(k, &diagonal, coupled, &mut fields);
     if zeros > 0 {
+        mark_tokens_among_constraints(k, &diagonal, coupled, &mut fields);
         mark_third_field(k, coupled, &mut fields);
         (fields, FieldOrigin::ZeroDiagonal)
     } else if by_sign {
@@ -47,16 +48,6 @@ pub fn detect(k: &Csr, diagonal: &[f64], coupled: &[bool]) -> (Vec<u8>, FieldOri
     } else {
         (memory::zeros(k.rows()), FieldOrigin::NoneFound)
     }
-}
-
-/// Whether a diagonal entry is zero, or a token value that only keeps its place.
-fn vanishes(k: &Csr, diagonal: &[f64], i: usize) -> bool {
-    let d = diagonal[i].abs();
-    let dwarfs = |(j, value): (usize, f64)| {
-        let (value, other) = (value.abs(), diagonal[j].abs());
-        other > d && (d / value) * (other / value) <= TOKEN_DIAGONAL
-    };
-    d == 0.0 || k.values(i).iter().any(|value| d <= TOKEN_DIAGONAL * value.abs()) && k.row(i).any(dwarfs)
 }
 
 fn evidence(k: &Csr, diagonal: &[f64], i: usize, j: usize, value: f64) -> f64 {
@@ -89,6 +80,17 @@ fn mark_by_sign(k: &Csr, diagonal: &[f64], coupled: &[bool], fields: &mut [u8]) 
         }
     }
     found
+}
+
+/// Marks the rows that meet only constraints, with a diagonal that is a token beside the first field's usual one.
+/// In the first field their weights would be huge, and would leave those constraints none.
+fn mark_tokens_among_constraints(k: &Csr, diagonal: &[f64], coupled: &[bool], fields: &mut [u8]) {
+    let known = k.with_ghosts(fields).into_owned();
+    let token = TOKEN_DIAGONAL * lower_quartile(&diagonal[..k.rows()], |i| known[i] == 0 && coupled[i]);
+    let is_apart = |i: usize| k.row(i).all(|(j, value)| j == i || value == 0.0 || known[j] == 1);
+    for i in (0..k.rows()).filter(|&i| known[i] == 0 && diagonal[i].abs() < token) {
+        fields[i] = u8::from(is_faint(k, i, diagonal[i]) && is_apart(i));
+    }
 }
 
 /// Constraints that act only on other constraints' multipliers make a double saddle point system.

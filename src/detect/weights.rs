@@ -4,6 +4,7 @@ use crate::kernel::exponent;
 use crate::runtime::{parallel, world};
 use crate::sparse::graph::sample;
 use crate::sparse::matching::{Matching, Scaling};
+use crate::sparse::token::is_faint;
 use crate::sparse::{Csr, SYMMETRY_TOLERANCE};
 
 /// B and Bᵀ are in unrelated units if they differ by more than so many powers of two.
@@ -115,8 +116,11 @@ impl Unweighed<'_> {
         let is_definite = world::all(parallel::all(k.rows(), |i| fields[i] != 0 || !coupled[i] || is_modest(i)));
         for field in [1, 2] {
             let squares = |i: usize| {
-                k.row(i).map(|(j, value)| (value * known[j]).powi(2)).sum::<f64>()
-                    + diagonal[i].abs() * balance[field as usize]
+                let (own, couplings) =
+                    (diagonal[i].abs(), k.row(i).map(|(j, value)| (value * known[j]).powi(2)).sum::<f64>());
+                // A token says nothing of the size of a row that meets only other constraints.
+                let is_token = couplings == 0.0 && is_faint(k, i, own);
+                if is_token { 0.0 } else { couplings + own * balance[field as usize] }
             };
             weights = parallel::tabulate(k.rows(), |i| {
                 if fields[i] == field { reciprocal(squares(i).sqrt()) } else { weights[i] }

@@ -221,7 +221,9 @@ impl ColumnState {
     pub fn end_at_floor(&mut self, factors: Precision, backward_error: f64) {
         if factors == Precision::Double || backward_error <= STABLE {
             self.now = self.saved;
-            self.status = (self.now.residual.weighted <= self.now.floor).then_some(Status::Ok);
+            // The weights rest on a guess of the fields, so they alone must not excuse a row.
+            let Pair { plain, weighted } = self.now.residual;
+            self.status = (weighted <= self.now.floor && plain <= self.target(self.now).plain).then_some(Status::Ok);
         }
     }
 
@@ -248,12 +250,20 @@ mod tests {
     fn factors_in_single_precision_end_at_the_floor_only_with_a_small_backward_error() {
         let succeeds = |residual: f64, factors: Precision, backward_error: f64| {
             let mut state = ColumnState::new(Pair { plain: 1.0, weighted: 1.0 }, 1e-12, 1.0);
-            state.saved = state.standing(Pair { plain: residual, weighted: residual }, 1.0, 1e-8);
+            state.saved = state.standing(Pair { plain: 0.0, weighted: residual }, 1.0, 1e-8);
             state.end_at_floor(factors, backward_error);
             state.status == Some(Status::Ok)
         };
         assert!(succeeds(1e-10, Precision::Single, 1e-15) && succeeds(1e-10, Precision::Double, 1e-12));
         assert!(!succeeds(1e-10, Precision::Single, 1e-12) && !succeeds(1e-10, Precision::Single, f64::NAN));
         assert!(!succeeds(1e-7, Precision::Single, 1e-15) && !succeeds(1e-7, Precision::Double, 1e-15));
+    }
+
+    #[test]
+    fn a_residual_that_only_the_weights_make_small_is_not_at_the_floor() {
+        let mut state = ColumnState::new(Pair { plain: 1.0, weighted: 1.0 }, 1e-8, 1.0);
+        state.saved = state.standing(Pair { plain: 0.9, weighted: 1e-150 }, 1.0, 1e-14);
+        state.end_at_floor(Precision::Double, 1e-16);
+        assert_eq!(state.status, None);
     }
 }

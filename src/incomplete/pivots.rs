@@ -2,6 +2,7 @@
 
 use crate::runtime::parallel;
 use crate::sparse::Csr;
+use crate::sparse::token::vanishes;
 
 /// The pivots to expect, and the shift of the present attempt.
 pub struct Pivots {
@@ -20,7 +21,9 @@ const REPLACED: f64 = 1e-3;
 
 impl Pivots {
     pub fn of(a: &Csr) -> Self {
-        let diagonal = a.diagonal();
+        let stored = a.diagonal();
+        // Beside a token no entry would be small enough to drop.
+        let diagonal = parallel::tabulate(a.rows(), |i| if vanishes(a, &stored, i) { 0.0 } else { stored[i] });
         let votes: f64 = diagonal.iter().filter(|&&d| d != 0.0).map(|d| d.signum()).sum();
         let expected = parallel::tabulate(a.rows(), |i| {
             if diagonal[i] != 0.0 {

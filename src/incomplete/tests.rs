@@ -42,3 +42,10 @@ fn awkward_matrices_give_bounded_preconditioners() {
         }
     }
 }
+
+#[test]
+fn tokens_on_the_diagonal_bring_no_more_fill_than_zeros() {
+    let a = enclosed(12, 1.0, 1.0);
+    let [zeros, tokens] = [&a, &a.shifted(1e-300)].map(|a| lu(a, Some(1e-2), Double).unwrap().describe());
+    assert_eq!(zeros, tokens);
+}

@@ -19,6 +19,8 @@ const ABSENT: i32 = -1 << 24;
 /// A matched entry may lie so many powers of two below one. Insisting on the very best matching would have the searches
 /// cross the whole mesh for a factor of two.
 const SLACK: i32 = 2;
+/// The level of a scaled entry that is less than the rounding of the others.
+const NEGLIGIBLE: i32 = -53;
 /// The searches stop once they have read so many entries for each that there is, and so many more. Meshes need less
 /// than two. The scaling is then still valid, but some rows stay unmatched.
 const SEARCH_PASSES: usize = 40;
@@ -64,13 +66,22 @@ fn first_shifts(a: &Csr) -> Vec<i32> {
         let balance = &balance;
         a.row(i).map(move |(j, value)| (j, level(value) + balance[j] - balance[i]))
     };
-    let diagonal = parallel::tabulate(a.rows(), |i| level(a.get(i, i)));
-    let by_diagonal = parallel::tabulate(a.rows(), |i| if diagonal[i] == ABSENT { ABSENT } else { -diagonal[i] >> 1 });
     // An unknown whose diagonal is small beside its couplings gives way to the neighbours with a larger one.
-    let yielding = parallel::tabulate(a.rows(), |i| {
-        let larger = |j: usize| if diagonal[j] >= diagonal[i] { by_diagonal[j] } else { ABSENT };
-        opposite_of_largest(balanced_row(i).map(|(j, level)| level + larger(j))).unwrap_or(ABSENT)
-    });
+    let yielding_with = |diagonal: &[i32]| {
+        let by_diagonal = |j: usize| if diagonal[j] == ABSENT { ABSENT } else { -diagonal[j] >> 1 };
+        parallel::tabulate(a.rows(), |i| {
+            let larger = |j: usize| if diagonal[j] >= diagonal[i] { by_diagonal(j) } else { ABSENT };
+            opposite_of_largest(balanced_row(i).map(|(j, level)| level + larger(j))).unwrap_or(ABSENT)
+        })
+    };
+    let diagonal = parallel::tabulate(a.rows(), |i| level(a.get(i, i)));
+    let mut yielding = yielding_with(&diagonal);
+    // Callers store such as 1e-300 where the diagonal must have an entry. No neighbour should give way to that.
+    let is_token = |i: usize| diagonal[i] + 2 * yielding[i] < NEGLIGIBLE;
+    let real = parallel::tabulate(a.rows(), |i| if is_token(i) { ABSENT } else { diagonal[i] });
+    if real != diagonal {
+        yielding = yielding_with(&real);
+    }
     parallel::tabulate(a.rows(), |i| {
         if yielding[i] != ABSENT {
             return balance[i] + yielding[i];
@@ -79,6 +90,17 @@ fn first_shifts(a: &Csr) -> Vec<i32> {
         let alone = || opposite_of_largest(balanced_row(i).map(|(_, level)| level)).unwrap_or(0) / 2;
         balance[i] + by_neighbours.unwrap_or_else(alone)
     })
+}
+
+/// Raises a symmetric scaling until each row has an entry of about one, and none above (Bunch 1971).
+///
+/// Without a full matching a whole row may be tiny. It would pass for a null pivot, and its residual would go unseen.
+fn lift_faint_rows(a: &Csr, shifts: &mut [i32]) {
+    for i in 0..a.rows() {
+        let levels = a.row(i).map(|(j, value)| if j == i { (level(value) + 1) >> 1 } else { level(value) + shifts[j] });
+        let present = levels.filter(|&level| level > ABSENT / 4);
+        shifts[i] = opposite_of_largest(present).map_or(shifts[i], |lifted| lifted.max(shifts[i]));
+    }
 }
 
 impl Matching {
@@ -139,7 +161,11 @@ impl Matching {
     /// The same factors for rows and columns if the matrix is then symmetric within `tolerance`, and whether it is.
     pub fn scaling(&self, a: &Csr, tolerance: f64) -> (Scaling, bool) {
         // The geometric means of the two factors serve a symmetric matrix as well (Duff and Pralet 2005).
-        let means = parallel::tabulate(a.rows(), |i| power_of_two((self.row_shift[i] + self.column_shift[i]) >> 1));
+        let mut shifts = parallel::tabulate(a.rows(), |i| (self.row_shift[i] + self.column_shift[i]) >> 1);
+        if self.column_of_row.contains(&NONE) {
+            lift_faint_rows(a, &mut shifts);
+        }
+        let means = parallel::tabulate(a.rows(), |i| power_of_two(shifts[i]));
         if a.asymmetry(|i| means[i]) <= tolerance {
             return (Scaling { rows: memory::copied(&means), columns: means }, true);
         }
@@ -232,5 +258,33 @@ impl Search {
                 }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sparse::samples::enclosed;
+
+    /// Enclosed flow with a multiplier for the mean pressure.
+    fn with_mean() -> Csr {
+        let a = enclosed(12, 1.0, 1.0);
+        let mean = Csr::from_rows(1, a.rows(), |_| (0..a.rows()).filter(|&j| a.get(j, j) == 0.0).map(|j| (j, 0.01)));
+        Csr::from_blocks(&[&[Some(&a), Some(&mean.transpose())], &[Some(&mean), None]])
+    }
+
+    #[test]
+    fn tokens_on_the_diagonal_are_scaled_as_zeros_are() {
+        let scaling = |a: &Csr| Matching::of(a).scaling(a, 0.0).0.rows;
+        assert!([1e-300, 1e-40].into_iter().all(|token| scaling(&with_mean().shifted(token)) == scaling(&with_mean())));
+    }
+
+    #[test]
+    fn lifted_rows_have_a_largest_entry_of_about_one() {
+        let a = with_mean();
+        let mut shifts: Vec<i32> = (0..a.rows()).map(|i| if a.get(i, i) == 0.0 { -250 } else { -3 }).collect();
+        lift_faint_rows(&a, &mut shifts);
+        let largest = |i: usize| a.row(i).map(|(j, value)| level(value) + shifts[i] + shifts[j]).max().unwrap();
+        assert!((0..a.rows()).all(|i| (-1..=0).contains(&largest(i))));
     }
 }

@@ -21,6 +21,7 @@ mod repeats;
 #[cfg(test)]
 pub mod samples;
 mod sift;
+pub mod token;
 
 pub use algebra::{Accumulator, SYMMETRY_TOLERANCE, positions};
 pub use block::Block;

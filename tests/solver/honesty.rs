@@ -92,3 +92,17 @@ fn the_frobenius_test_holds_over_several_batches() {
         claims.for_each(|(column, found)| assert!((column.residual() / found - 1.0).abs() < 1e-3));
     });
 }
+
+/// Callers who must store every diagonal entry put a token there, also for a multiplier that meets no velocity.
+#[test]
+fn tokens_on_the_diagonal_of_the_pressures_and_of_a_multiplier_for_their_mean() {
+    let (a, b) = staggered_blocks(2, CELLS, 1.0, 0.0);
+    let (n, m) = (a.rows(), b.rows());
+    let mean = from_entries(1, m, (0..m).map(|j| (0, j, 1.0 / m as f64)));
+    let problem = Problem::double(&[a, b, mean], 1.0);
+    let tokens = [1e-300, 1e-30, 1e-16].map(|token| [1.0, 1e3, -1e-3].map(|factor| [token, factor * token]));
+    each(tokens.as_flattened().iter().chain(&[[0.0, 1e-40]]), |&[pressures, multiplier]| {
+        let case = Case::new(&problem, CELLS as f64).penalised(pressures, |i| (n..n + m).contains(&i));
+        case.penalised(multiplier, |i| i == n + m).is_solved(&format!("{pressures:e} and {multiplier:e}"));
+    });
+}

@@ -7,6 +7,7 @@ use crate::kernel::Operator;
 use crate::precond::build::Purpose;
 use crate::precond::parts::Parts;
 use crate::runtime::{memory, parallel, world};
+use crate::sparse::token::is_faint;
 use crate::sparse::{Block, Csr};
 use crate::system::BlockSystem;
 
@@ -27,7 +28,12 @@ pub fn simple(system: &BlockSystem) -> Csr {
 /// B diag(`weights`) Bᵀ + C.
 pub fn weighted(system: &BlockSystem, weights: &[f64]) -> Csr {
     let product = sparse_product(system, weights);
-    if system.has_block(1, 1) { product.plus(-1.0, &system.block(1, 1)) } else { product }
+    if system.has_block(1, 1) { product.plus(-1.0, &without_tokens(&system.block(1, 1))) } else { product }
+}
+
+/// A token would be the whole diagonal entry of a constraint that meets only other constraints.
+fn without_tokens(c: &Csr) -> Csr {
+    c.filtered(|i, j, value| i != j || !is_faint(c, i, value))
 }
 
 /// B diag(`weights`) Bᵀ.
@@ -56,7 +62,7 @@ pub fn sparse_product(system: &BlockSystem, weights: &[f64]) -> Csr {
 
 /// The diagonal of [`simple`], taking the (1,2) block to be a multiple of the transpose of B.
 pub fn diagonal(system: &BlockSystem) -> Vec<f64> {
-    let (b, bt, c) = (system.block(1, 0), system.block(0, 1), system.block(1, 1));
+    let (b, bt, c) = (system.block(1, 0), system.block(0, 1), without_tokens(&system.block(1, 1)));
     let ratio = (sum_of_squares(&bt) / sum_of_squares(&b)).sqrt();
     let ratio = if ratio.is_normal() { ratio } else { 1.0 };
     let inverse = inverse_diagonal(system);
