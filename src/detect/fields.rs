@@ -82,21 +82,25 @@ fn mark_by_sign(k: &Csr, diagonal: &[f64], coupled: &[bool], fields: &mut [u8]) 
     found
 }
 
+/// Whether every other unknown in row `i` belongs to a constraint. `known` has the fields of the ghosts too.
+fn meets_only_constraints(k: &Csr, known: &[u8], i: usize) -> bool {
+    k.row(i).all(|(j, value)| j == i || value == 0.0 || known[j] == 1)
+}
+
 /// Marks the rows that meet only constraints, with a diagonal that is a token beside the first field's usual one.
 /// In the first field their weights would be huge, and would leave those constraints none.
 fn mark_tokens_among_constraints(k: &Csr, diagonal: &[f64], coupled: &[bool], fields: &mut [u8]) {
     let known = k.with_ghosts(fields).into_owned();
     let token = TOKEN_DIAGONAL * lower_quartile(&diagonal[..k.rows()], |i| known[i] == 0 && coupled[i]);
-    let is_apart = |i: usize| k.row(i).all(|(j, value)| j == i || value == 0.0 || known[j] == 1);
     for i in (0..k.rows()).filter(|&i| known[i] == 0 && diagonal[i].abs() < token) {
-        fields[i] = u8::from(is_faint(k, i, diagonal[i]) && is_apart(i));
+        fields[i] = u8::from(is_faint(k, i, diagonal[i]) && meets_only_constraints(k, &known, i));
     }
 }
 
 /// Constraints that act only on other constraints' multipliers make a double saddle point system.
 fn mark_third_field(k: &Csr, coupled: &[bool], fields: &mut [u8]) {
     let known = k.with_ghosts(fields);
-    let apart = |i: usize| fields[i] == 1 && coupled[i] && k.row(i).all(|(j, value)| known[j] == 1 || value == 0.0);
+    let apart = |i: usize| fields[i] == 1 && coupled[i] && meets_only_constraints(k, &known, i);
     let third = parallel::tabulate(k.rows(), apart);
     let counts = [third.iter().filter(|&&is| is).count(), fields.iter().filter(|&&field| field == 1).count()];
     let [apart, constraints] = world::sums(counts.map(|count| count as f64));

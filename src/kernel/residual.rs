@@ -12,7 +12,7 @@ use crate::runtime::parallel;
 
 /// Rows per task.
 const GRAIN: usize = 1024;
-/// A sum of `n` terms is rounded about √n times by a fraction of ε. This many ε for each √n is three deviations.
+/// A sum of `n` terms is rounded about √n times by a fraction of ε. This many ε for each √n is the usual level of a row.
 const ROUNDINGS_PER_ROOT: f64 = 0.25;
 /// Among 100,000 rows some exceed that level however long one refines, so an entry is rounding up to this multiple of it.
 /// With twice the level, an iteration on a solid still stalled.

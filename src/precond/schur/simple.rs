@@ -62,13 +62,15 @@ pub fn sparse_product(system: &BlockSystem, weights: &[f64]) -> Csr {
 
 /// The diagonal of [`simple`], taking the (1,2) block to be a multiple of the transpose of B.
 pub fn diagonal(system: &BlockSystem) -> Vec<f64> {
-    let (b, bt, c) = (system.block(1, 0), system.block(0, 1), without_tokens(&system.block(1, 1)));
+    let (b, bt, c) = (system.block(1, 0), system.block(0, 1), system.block(1, 1));
     let ratio = (sum_of_squares(&bt) / sum_of_squares(&b)).sqrt();
     let ratio = if ratio.is_normal() { ratio } else { 1.0 };
     let inverse = inverse_diagonal(system);
     let inverse = b.with_ghosts(&inverse);
     parallel::tabulate(b.rows(), |i| {
-        let entry = b.row(i).map(|(j, value)| ratio * value * inverse[j] * value).sum::<f64>() + c.get(i, i).abs();
+        let stored = c.get(i, i);
+        let own = if is_faint(&c, i, stored) { 0.0 } else { stored.abs() };
+        let entry = b.row(i).map(|(j, value)| ratio * value * inverse[j] * value).sum::<f64>() + own;
         if entry == 0.0 { system.natural_diagonal(system.size(0) + i) } else { entry }
     })
 }
