@@ -31,6 +31,13 @@ fn edge_elements_take_few_steps_at_every_size() {
 }
 
 #[test]
+fn edge_elements_may_have_tokens_on_the_diagonal() {
+    let k = magnet(6, 1.0);
+    let tokens = from_entries(k.rows(), k.cols(), (0..k.rows()).map(|i| (i, i, 1e-300)));
+    assert!(steps(&(&k + &tokens), CURL_CURL) <= steps(&k, CURL_CURL) + 2);
+}
+
+#[test]
 fn optimal_control_takes_few_steps_at_every_size_and_cost() {
     let counts = [(8, 1e-2), (14, 1e-2), (14, 1e-5)].map(|(size, cost)| steps(&control(size, cost), MATCHED));
     assert!(counts.iter().all(|&count| count <= 50), "{counts:?}");

@@ -13,7 +13,9 @@ use crate::kernel::{Operator, Panel};
 use crate::precond::parts::Parts;
 use crate::runtime::{parallel, world};
 use crate::sparse::gradient::gradient;
+use crate::sparse::token::is_faint;
 use crate::sparse::{Csr, SparseOperator};
+use crate::system::BlockSystem;
 
 /// Applies the inverse of the preconditioner.
 struct CurlCurl {
@@ -28,6 +30,13 @@ struct CurlCurl {
     cycle: Cycle,
 }
 
+/// Whether the (2,2) block holds more than tokens on its diagonal.
+fn is_stabilised(system: &BlockSystem) -> bool {
+    let (b, c) = (system.block(1, 0), system.block(1, 1));
+    let counts = |i: usize| c.row(i).any(|(j, value)| value != 0.0 && (j != i || !is_faint(&b, i, value)));
+    world::any((0..c.rows()).any(counts))
+}
+
 pub fn curl_curl(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
     parts.require_entries()?;
     let (system, asked) = (parts.system, parts.asked.whole);
@@ -36,7 +45,8 @@ pub fn curl_curl(parts: &mut Parts) -> Result<Arc<dyn Operator>> {
         false => system.block(f, g),
     };
     let (a, b) = (whole(0, 0), whole(1, 0));
-    let Some(divergence) = gradients(&a, &b).filter(|_| system.a.copies == 1 && !system.has_block(1, 1)) else {
+    let suits = system.a.copies == 1 && !is_stabilised(system);
+    let Some(divergence) = gradients(&a, &b).filter(|_| suits) else {
         refuse!(
             SetupFailed,
             "precond=curl_curl needs edge elements of lowest order, with a constraint for each vertex"
