@@ -73,13 +73,14 @@ impl Components {
                 }
             }
         }
-        if let Some((count, labels)) =
+        if let Some((count, mut labels)) =
             nodes::labels(k, &inner, row_info.sign).filter(|found| given.is_none_or(|given| given == found.0))
         {
             // Equal order with stabilisation: nothing cancels, but a pressure must not be interpolated from velocities.
             if count == nodes::LARGEST_NODE {
                 return Self { count, labels, aligned: false };
             }
+            nodes::correct_by_row_sums(k, &mut labels, count, row_info.sign);
             let score = score(k, &inner, &|i| labels[i]);
             let margin = if cuts_nodes && count == best.1.count { -GROWTH_MARGIN } else { GROWTH_MARGIN };
             if score > best.0 + margin {

@@ -3,8 +3,8 @@
 use super::row_info::RowInfo;
 use crate::runtime::world;
 use crate::sparse::Csr;
-use crate::sparse::graph::{sample, scramble};
-use crate::sparse::nesting::{LONGEST_ROW, SMALL_SUM, lies_within};
+use crate::sparse::graph::sample;
+use crate::sparse::nesting::{ENTRIES_PER_GAP, LONGEST_ROW, SMALL_SUM, lies_nearly_within, lies_within};
 
 /// The face of a tetrahedron has three vertices and three edges.
 const MOST_CONTAINERS: usize = 6;
@@ -31,18 +31,20 @@ impl ElementShares {
         let is_primal = |i: usize| i < k.rows() && row_info.fields[i] == 0 && !row_info.roles[i].is_prescribed();
         let is_local = |i: usize| k.columns(i).last().is_some_and(|&j| (j as usize) < k.rows());
         let pattern = |i: usize| k.columns(i).iter().copied().filter(|&j| is_primal(j as usize));
-        let node = |i: usize| pattern(i).map(scramble).fold(0, u64::wrapping_add);
+        let is_within = |i: usize, j: usize, gaps: usize| lies_nearly_within(pattern(i), k.columns(j), gaps);
+        let gaps_in = |i: usize| pattern(i).count() / ENTRIES_PER_GAP;
+        let share_a_node = |i: usize, j: usize| is_within(i, j, gaps_in(i)) && is_within(j, i, gaps_in(j));
         let mut counts = [0.0; 6];
         for i in
             sample(k.rows()).step_by(3).filter(|&i| is_primal(i) && is_local(i) && k.columns(i).len() <= LONGEST_ROW)
         {
-            let (own, mut containers, mut is_coupled) = (node(i), Vec::new(), false);
-            for (j, value) in k.row(i).filter(|&(j, _)| j != i && is_primal(j) && lies_within(pattern(i), k.columns(j)))
-            {
-                match node(j) {
-                    other if other == own => is_coupled |= value != 0.0,
-                    other if !containers.contains(&other) => containers.push(other),
-                    _ => (),
+            let (mut containers, mut is_coupled) = (Vec::new(), false);
+            let gaps = gaps_in(i);
+            for (j, value) in k.row(i).filter(|&(j, _)| j != i && is_primal(j) && is_within(i, j, gaps)) {
+                if is_within(j, i, gaps) {
+                    is_coupled |= value != 0.0;
+                } else if containers.len() <= MOST_CONTAINERS && !containers.iter().any(|&c| share_a_node(c, j)) {
+                    containers.push(j);
                 }
             }
             let constraints = k.row(i).filter(|&(j, value)| row_info.fields[j] > 0 && value != 0.0).count();

@@ -5,9 +5,10 @@
 //! So each node takes the order that best fits its labelled neighbours, and the clearest cases go first.
 
 use super::RowInfo;
-use super::nodes::{OUTSIDE, label_by_row_sum, label_incomplete_nodes, pattern_hashes, unlabelled};
+use super::nodes::{OUTSIDE, correct_by_row_sums, label_incomplete_nodes, pattern_hashes, unlabelled};
 use crate::runtime::{memory, parallel};
 use crate::sparse::graph::{Buckets, sample};
+use crate::sparse::nesting::{ENTRIES_PER_GAP, lies_nearly_within};
 use crate::sparse::{Csr, NONE};
 
 /// A longer row would make the comparisons of patterns quadratic.
@@ -19,8 +20,6 @@ const ORDERS: [[usize; 3]; 6] = [[0, 1, 2], [1, 0, 2], [0, 2, 1], [2, 1, 0], [1,
 const OFF_DIAGONAL_WEIGHT: f64 = 0.1;
 /// Maps a lead in equilibrated entries, which is seldom above one, to a few hundred steps.
 const STEPS: f64 = 250.0;
-/// In a solid, a pass of corrections leaves about a quarter of the mistakes, of which there are up to a few hundred.
-const MOST_CORRECTIONS: usize = 5;
 
 /// The rows of a node, ascending and filled up with [`NONE`].
 type Node = [u32; 3];
@@ -39,32 +38,11 @@ pub fn labels(k: &Csr, rows: &[u32], row_info: &RowInfo, given: Option<usize>) -
     Some((count, labels))
 }
 
-/// With all its neighbours labelled, a row shows a mistake. One wrong label at a surface can double the steps.
-fn correct_by_row_sums(k: &Csr, labels: &mut [u8], count: usize, sign: f64) {
-    for _ in 0..MOST_CORRECTIONS {
-        let is_doubtful = parallel::tabulate(k.rows(), |i| {
-            labels[i] != OUTSIDE && labels[i] != label_by_row_sum(k, i, labels, count, sign)
-        });
-        if !is_doubtful.contains(&true) {
-            return;
-        }
-        for i in (0..k.rows()).filter(|&i| is_doubtful[i]) {
-            labels[i] = label_by_row_sum(k, i, labels, count, sign);
-        }
-    }
-}
-
-/// Whether two rows have nearly the same pattern in the first field. Entries that happen to be zero are often dropped.
+/// Whether two rows have nearly the same pattern in the first field.
 fn share_a_node(k: &Csr, labels: &[u8], i: usize, j: usize) -> bool {
-    let pattern = |i: usize| k.columns(i).iter().filter(|&&column| labels[column as usize] != OUTSIDE);
-    let within = |i: usize, j: usize| {
-        let mut others = k.columns(j).iter().peekable();
-        let mut missing = pattern(i).filter(|&column| {
-            while others.next_if(|&other| other < column).is_some() {}
-            others.peek() != Some(&column)
-        });
-        missing.nth(k.columns(i).len() / 10).is_none()
-    };
+    let pattern = |i: usize| k.columns(i).iter().copied().filter(|&column| labels[column as usize] != OUTSIDE);
+    let within =
+        |i: usize, j: usize| lies_nearly_within(pattern(i), k.columns(j), k.columns(i).len() / ENTRIES_PER_GAP);
     k.columns(i).len().max(k.columns(j).len()) < LONGEST_ROW && within(i, j) && within(j, i)
 }
 

@@ -14,6 +14,10 @@ pub const UNLABELLED: u8 = OUTSIDE - 1;
 pub const LARGEST_NODE: usize = 4;
 /// The first pass labels the rows of incomplete nodes from their complete neighbours, and the second from all.
 const PASSES: usize = 2;
+/// In a solid, a round of corrections leaves up to a third of the mistakes, of which there are up to a few hundred.
+const MOST_CORRECTIONS: usize = 6;
+/// If a larger share of the rows doubt their labels, the row sums say nothing, as in a mass matrix.
+const MOST_DOUBTFUL: f64 = 0.25;
 
 /// The number of components and a label for each of `rows`, if most of them lie in nodes of one size.
 pub fn labels(k: &Csr, rows: &[u32], sign: f64) -> Option<(usize, Vec<u8>)> {
@@ -66,11 +70,54 @@ pub fn label_incomplete_nodes(k: &Csr, labels: &mut [u8], count: usize, sign: f6
     }
 }
 
+/// With all its neighbours labelled, a row shows a mistake. One wrong label at a surface can double the steps.
+///
+/// Mistakes come in clusters that confirm each other, so the doubtful rows are labelled afresh from the others. A round is kept
+/// only if the components then cancel better, since beside a wall a row may doubt a true label.
+pub fn correct_by_row_sums(k: &Csr, labels: &mut Vec<u8>, count: usize, sign: f64) {
+    let rows = world::count(labels.iter().filter(|&&label| label != OUTSIDE).count());
+    let (mut next, mut defect) = review(k, labels, count, sign);
+    for _ in 0..MOST_CORRECTIONS {
+        let doubtful = world::count(next.iter().filter(|&&label| label == UNLABELLED).count());
+        if doubtful == 0 || doubtful as f64 > MOST_DOUBTFUL * rows as f64 {
+            return;
+        }
+        label_incomplete_nodes(k, &mut next, count, sign);
+        let (reviewed, new_defect) = review(k, &next, count, sign);
+        if new_defect >= defect {
+            return;
+        }
+        (*labels, next, defect) = (next, reviewed, new_defect);
+    }
+}
+
+/// The labels with the doubtful ones [`UNLABELLED`], and how far all rows are from cancelling in the other components.
+fn review(k: &Csr, labels: &[u8], count: usize, sign: f64) -> (Vec<u8>, f64) {
+    let known = k.with_ghosts(labels);
+    let verdicts = parallel::tabulate(k.rows(), |i| {
+        if labels[i] == OUTSIDE {
+            return [0.0; 2];
+        }
+        let (sums, own) = (row_sums(k, i, &known, sign), labels[i] as usize);
+        let others: f64 = (0..count).filter(|&other| other != own).map(|other| sums[other].abs()).sum();
+        let is_doubtful = sums[..count].iter().any(|&sum| sum < sums[own]);
+        [f64::from(is_doubtful), others / k.get(i, i).abs()]
+    });
+    let defect = verdicts.iter().map(|verdict| verdict[1]).filter(|defect| defect.is_finite()).sum();
+    (parallel::tabulate(k.rows(), |i| if verdicts[i][0] > 0.0 { UNLABELLED } else { labels[i] }), world::sum(defect))
+}
+
 /// The component of row `i`: only its own entries do not cancel.
-pub fn label_by_row_sum(k: &Csr, i: usize, labels: &[u8], count: usize, sign: f64) -> u8 {
+fn label_by_row_sum(k: &Csr, i: usize, labels: &[u8], count: usize, sign: f64) -> u8 {
+    let sums = row_sums(k, i, labels, sign);
+    (0..count).min_by(|&a, &b| sums[a].total_cmp(&sums[b])).unwrap_or(0) as u8
+}
+
+/// For each component, the sum of its entries off the diagonal of row `i`.
+fn row_sums(k: &Csr, i: usize, labels: &[u8], sign: f64) -> [f64; LARGEST_NODE] {
     let mut sums = [0.0; LARGEST_NODE];
     for (j, value) in k.row(i).filter(|&(j, _)| j != i && labels[j] < UNLABELLED) {
         sums[labels[j] as usize] += sign * value;
     }
-    (0..count).min_by(|&a, &b| sums[a].total_cmp(&sums[b])).unwrap_or(0) as u8
+    sums
 }

@@ -17,6 +17,8 @@ use crate::runtime::{memory, parallel, world};
 
 /// A longer row is no element's, and comparing it would take long.
 pub const LONGEST_ROW: usize = 500;
+/// Many codes do not store an entry that happens to be zero, so a pattern may lack one in so many. Another element adds more.
+pub const ENTRIES_PER_GAP: usize = 10;
 /// A row's sum is zero if it is below this share of its diagonal entry. The second leaves room for a weak mass term.
 const ZERO_SUM: f64 = 1e-9;
 pub const SMALL_SUM: f64 = 0.05;
@@ -51,6 +53,16 @@ fn signature(columns: &[u32]) -> [u64; 4] {
 pub fn lies_within(inner: impl IntoIterator<Item = u32>, outer: &[u32]) -> bool {
     let mut rest = outer.iter();
     inner.into_iter().all(|j| rest.find(|&&other| other >= j) == Some(&j))
+}
+
+/// Whether all but `spare` items of one ascending list are in another.
+pub fn lies_nearly_within(inner: impl IntoIterator<Item = u32>, outer: &[u32], spare: usize) -> bool {
+    let mut rest = outer.iter().peekable();
+    let mut missing = inner.into_iter().filter(|j| {
+        while rest.next_if(|&other| other < j).is_some() {}
+        rest.peek() != Some(&j)
+    });
+    missing.nth(spare).is_none()
 }
 
 /// Whether row `i` would lie within row `j`, were the zeros of a plane Laplacian stored.

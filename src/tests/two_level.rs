@@ -111,6 +111,29 @@ fn ranks_give_the_same_answer_in_about_as_many_steps() {
 }
 
 #[test]
+fn a_solid_whose_zeros_are_not_stored_is_recognised_on_ranks_that_cut_its_nodes() {
+    let whole = Solid::new([12, 4, 4]).blocks().0;
+    let n = whole.rows();
+    // The weakest couplings between components stand for zeros.
+    let is_stored = |&(i, j, value): &(usize, usize, f64)| i % 3 == j % 3 || value.abs() > 1e-4;
+    // The first component of every 50th node moves to the end, and so to the last rank.
+    let mut order: Vec<usize> = (0..n).collect();
+    order.sort_by_key(|&i| (i % 150 == 0, i));
+    // And some nodes have their components in another order.
+    for pair in (7..n - 1).step_by(100).filter(|&at| order[at] / 3 == order[at + 1] / 3).collect::<Vec<_>>() {
+        order.swap(pair, pair + 1);
+    }
+    let mut place = vec![0; n];
+    order.iter().enumerate().for_each(|(new, &old)| place[old] = new);
+    let k = from_entries(n, n, entries(&whole).filter(is_stored).map(|(i, j, value)| (place[i], place[j], value)));
+    let nested = solve(&k, "").1.run().findings.traits.elements.nested;
+    assert!(k.nnz() < whole.nnz() && nested > 0.5, "auto needs half of the unknowns on edges, and saw {nested}");
+    let (plain, mixed) = (steps(&whole, ""), steps(&k, ""));
+    assert!(mixed <= plain + 6, "{plain} steps as assembled, {mixed} rearranged");
+    expect_the_same_on_ranks(&k, TWO_LEVELS);
+}
+
+#[test]
 fn bubbles_are_condensed() {
     assert!([4, 7].into_iter().all(|cells| steps(&mini([cells; 3]), "") <= 4));
 }
