@@ -1,4 +1,5 @@
-/* Stokes flow in the closed unit square, with Taylor-Hood (Q2-Q1) elements and ten load cases solved in one call.
+/* Stokes flow in the closed unit square, with Taylor-Hood (Q2-Q1) elements and ten load cases that a global Krylov
+ * method solves in one call.
  *
  * Each load belongs to a known flow, so the program checks the error of the velocity as well as its own residuals.
  * Usage: stokes [cells along a side] */
@@ -154,7 +155,8 @@ int main(int argc, char **argv) {
     saddle_matrix *mass = assemble(cells, element_mass, PRESSURE, velocities, pressures);
     saddle_solver *solver;
     check(saddle_matrix_attach(k, "schur", mass));
-    check(saddle_solver_create(k, "rtol=1e-8", &solver));
+    /* Global FGMRES, with one recurrence for all the loads. With no options the solver would choose a method itself. */
+    check(saddle_solver_create(k, "method=fgmres scalars=global precond=block_triangular rtol=1e-8", &solver));
     check(saddle_solver_solve(solver, CASES, b, n, x, n));
     printf("%s\n\n", saddle_solver_report(solver, "text"));
     saddle_solver_free(solver);

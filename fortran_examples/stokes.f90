@@ -1,4 +1,4 @@
-! Stokes flow in the closed unit square, with ten load cases solved in one call.
+! Stokes flow in the closed unit square, with ten load cases that a global Krylov method solves in one call.
 ! Each load belongs to a known flow, so the program checks the error of the velocity as well as its own residuals.
 program stokes
   use saddle
@@ -23,7 +23,8 @@ program stokes
   k = assembled(m%rows, m%unknowns, spread(ke, 3, cells**2))
   mass = assembled(m%rows - m%velocities, m%unknowns(19:, :) - m%velocities, spread(me, 3, cells**2))
   call check(saddle_matrix_attach(k, "schur", mass))
-  call check(saddle_solver_create(k, "rtol=1e-8", solver))
+  ! Global FGMRES, with one recurrence for all the loads. With no options the solver would choose a method itself.
+  call check(saddle_solver_create(k, "method=fgmres scalars=global precond=block_triangular rtol=1e-8", solver))
   call check(saddle_solver_solve(solver, b, x))
   print '(a, /)', saddle_solver_report(solver, "text")
   call saddle_solver_free(solver)

@@ -65,10 +65,17 @@ def prepared_for_pardiso(problem: Problem, fields: np.ndarray) -> tuple[Problem,
     return replace(problem, k=k, rhs=np.asfortranarray(scale[:, None] * problem.rhs)), scale[:, None]
 
 
-def measure(path: Path, nrhs: int, way: Way, options: str) -> Result:
+def load(path: Path, nrhs: int) -> tuple[Problem, np.ndarray]:
+    """A system with so many of its own loads, and its fields."""
     system = pickle.loads(path.read_bytes())
     fields, rhs = system["fields"], np.asfortranarray(system["rhs"][:, :nrhs])
-    problem = Problem(system["k"], int((fields == 0).sum()), rhs, None, 1, system["symmetric"], system["singular"])
+    primal = int((fields == 0).sum())
+    return Problem(system["k"], primal, rhs, None, 1, system["symmetric"], system["singular"]), fields
+
+
+def measure(path: Path, nrhs: int, way: Way, options: str) -> Result:
+    problem, fields = load(path, nrhs)
+    rhs = problem.rhs
     problem, scale = (problem, np.ones(1)) if way == Way.NATIVE else prepared_for_pardiso(problem, fields)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = resident("VmRSS")
@@ -88,12 +95,18 @@ def all_names() -> list[str]:
         return pool.submit(names).result()
 
 
+def assembled(name: str, scale: float, seed: int) -> Path:
+    path = CACHE / f"field-{name}-{scale:g}-{seed}.pickle"
+    if not path.exists():
+        with fresh_process() as pool:
+            pool.submit(assemble, path, name, scale, seed).result()
+    return path
+
+
 def run(name: str, scale: float, seed: int, nrhs: int, way: Way, options: str = "") -> Result:
     """In a process of its own."""
-    path = CACHE / f"field-{name}-{scale:g}-{seed}.pickle"
+    path = assembled(name, scale, seed)
     with fresh_process() as pool:
-        if not path.exists():
-            pool.submit(assemble, path, name, scale, seed).result()
         return pool.submit(measure, path, nrhs, way, options).result()
 
 

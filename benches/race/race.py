@@ -3,11 +3,13 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, mean
 
 import chart
 import field
+import loads
 import loops
 import peers
 from problems import PROBLEMS
@@ -16,6 +18,15 @@ from timing import Case, fresh_process, ours, theirs
 GROWTH = {"stokes2d": 632, "darcy3d": 60}  # cells that give ten times the unknowns
 LARGER = 1.6  # the resolution that gives about four times the unknowns in 3D
 COUNTS = (2, 5, 11, 16, 40, 48)
+# Each system with the preconditioner that `auto` iterates with, so that only the recurrence differs.
+ITERATED = {
+    "pipe3d": "precond=block_triangular precond.shape=upper",
+    "cavity3d": "precond=two_level",
+    "mortar3d": "precond=two_level",
+    "reservoir3d": "precond=block_triangular precond.shape=upper",
+}
+RECURRENCES = {"Global": "scalars=global", "Column-wise": "scalars=column", "Block": "method=block_gmres"}
+MANY_LOADS = 256
 
 
 def row(*cells: object) -> None:
@@ -97,6 +108,44 @@ def systems_large(args: argparse.Namespace) -> None:
         row(name, f"{large.rows:,}", f"{large.seconds:.2f} s", large.steps, f"{growth:.2f}x", f"{memory:.1f}x")
 
 
+def recurrences(args: argparse.Namespace) -> None:
+    for count in (4, 16):
+        table(f"Kinds of recurrence: {count} unrelated columns, 2 cores", *RECURRENCES, "A call for each column")
+        ways = [(options, count) for options in RECURRENCES.values()] + [("", 1)]
+        for name, precond in ITERATED.items():
+            path = field.assembled(name, args.scale, args.seed)
+            runs = []
+            with fresh_process() as pool:
+                for options, per_call in ways:
+                    work = partial(loads.ours, path, count, False, f"{precond} {options}", per_call)
+                    runs.append(min(pool.submit(work).result() for _ in range(args.best_of)))
+            row(name, *(f"{seconds:.2f} s ({steps})" for seconds, steps in runs))
+
+
+def many_loads(args: argparse.Namespace) -> None:
+    table(f"{MANY_LOADS} loads, 2 cores", "Unrelated", "PARDISO", "Ratio", "Travelling", "PARDISO", "Ratio")
+    for name in args.systems or [*ITERATED, "hier2d_p2"]:
+        path = field.assembled(name, args.scale, args.seed)
+        cells = []
+        for travels in (False, True):
+            with fresh_process() as pool:
+                us, _ = pool.submit(loads.ours, path, MANY_LOADS, travels, "", MANY_LOADS).result()
+                them = pool.submit(loads.pardiso, path, MANY_LOADS, travels).result()
+            cells += [f"{us:.2f} s", f"{them:.2f} s", f"{them / us:.1f}x"]
+        row(name, *cells)
+
+
+def span(args: argparse.Namespace) -> None:
+    table("Work and span: 8 columns", "Work", "Span", "Share", "16 cores", "64 cores")
+    for name in (name for name in args.systems or field.all_names() if "3d" in name):
+        path = field.assembled(name, args.scale, args.seed)
+        with fresh_process() as pool:
+            work, chain = min(pool.submit(loads.work_and_span, path).result() for _ in range(args.best_of))
+        # No schedule beats the span, and a greedy one takes no longer than its share of the rest beyond that.
+        bounds = (f"{work / (chain + (work - chain) / p):.1f}x to {min(p, work / chain):.1f}x" for p in (16, 64))
+        row(name, f"{work:.2f} s", f"{chain:.2f} s", f"{chain / work:.0%}", *bounds)
+
+
 def in_loops(args: argparse.Namespace) -> None:
     table("Loops: 1 column a call, 2 cores", "Calls", "libsaddle", "First steps", "Later steps", "PARDISO", "Ratio")
     for name in loops.LOOPS:
@@ -142,7 +191,8 @@ def avx2(args: argparse.Namespace) -> None:
 
 def main() -> None:
     of_systems = systems, systems_single, systems_direct, systems_relinked, systems_large
-    runs = {run.__name__: run for run in (*of_systems, in_loops, race, single, growth, columns, interleaved, avx2)}
+    of_loads = recurrences, many_loads, span, in_loops
+    runs = {run.__name__: run for run in (*of_systems, *of_loads, race, single, growth, columns, interleaved, avx2)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", nargs="*", choices=[*runs, "all"], default="race")
     parser.add_argument("--problems", nargs="+", choices=list(PROBLEMS), default=list(PROBLEMS))

@@ -1,6 +1,7 @@
 //! Smoothed aggregation (Vaněk, Mandel and Brezina 1996), which reproduces the near-null vectors on every level.
 
-use crate::kernel::random;
+use crate::kernel::dense::Orthonormal;
+use crate::kernel::{Small, random};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::{Accumulator, Block, Csr, NONE};
 
@@ -72,43 +73,55 @@ impl Aggregation {
 
     /// An orthonormal basis for the pieces of one aggregate: the translations, then whichever piece has the most left.
     fn basis_of(&self, pieces: &[Vec<f64>]) -> Vec<Vec<f64>> {
-        let (mut basis, mut rests) = (Vec::<Vec<f64>>::new(), pieces.to_vec());
-        let mut open: Vec<usize> = (0..pieces.len()).collect();
-        while basis.len() < self.most_pieces {
-            let square = |k: usize| dot(&rests[k], &rests[k]);
-            open.retain(|&k| square(k) > DEPENDENT.powi(2) * dot(&pieces[k], &pieces[k]));
-            let translation = open.iter().find(|&&k| k < self.translations);
-            let Some(&next) = translation.or_else(|| open.iter().max_by(|&&k, &&l| square(k).total_cmp(&square(l))))
-            else {
-                break;
-            };
-            open.retain(|&k| k != next);
-            let mut unit = std::mem::take(&mut rests[next]);
-            basis.iter().for_each(|earlier| remove_part(earlier, &mut unit));
-            let length = dot(&unit, &unit).sqrt();
-            unit.iter_mut().for_each(|entry| *entry /= length);
-            open.iter().for_each(|&k| remove_part(&unit, &mut rests[k]));
-            basis.push(unit);
+        let length = |piece: &[f64]| dot(piece, piece).sqrt();
+        let (translations, others) = pieces.split_at(self.translations);
+        let mut basis = Vec::<Vec<f64>>::new();
+        let add_to_basis = |basis: &mut Vec<Vec<f64>>, mut piece: Vec<f64>| {
+            basis.iter().for_each(|unit| remove_part(unit, &mut piece));
+            let length = length(&piece);
+            if length > 0.0 {
+                basis.push(piece.iter().map(|entry| entry / length).collect());
+            }
+        };
+        // No two translations share a row, and so they keep their zeros.
+        translations.iter().for_each(|piece| add_to_basis(&mut basis, piece.clone()));
+        let mut rests = others.to_vec();
+        for rest in &mut rests {
+            basis.iter().for_each(|unit| remove_part(unit, rest));
+        }
+        let rests = Small::from_fn(pieces.first().map_or(0, Vec::len), rests.len(), |i, k| rests[k][i]);
+        let Orthonormal { q, c, chosen } = rests.orthonormal_basis(0.0, self.most_pieces.saturating_sub(basis.len()));
+        for (k, &piece) in chosen.iter().enumerate() {
+            if DEPENDENT * length(&others[piece]) * c[(piece, k)].abs() < 1.0 {
+                add_to_basis(&mut basis, (0..q.rows).map(|i| q[(i, k)]).collect());
+            }
         }
         basis
     }
 
     /// Cuts the vectors along the aggregates and makes the pieces orthonormal. Their coefficients are the next vectors.
     fn tentative(&mut self, aggregates: &[Vec<u32>], rows: usize) -> Csr {
-        let (mut transpose, mut nodes) = (Csr::zero(0, rows), vec![0]);
+        /// A basis takes some microseconds.
+        const AGGREGATES_IN_TASK: usize = 64;
+        let bases = parallel::map_ranges(aggregates.len(), AGGREGATES_IN_TASK, |span| {
+            memory::collect(aggregates[span].iter().map(|aggregate| {
+                let members: Vec<usize> = aggregate.iter().flat_map(|&node| self.rows_of(node as usize)).collect();
+                let pieces: Vec<Vec<f64>> =
+                    self.vectors.iter().map(|v| members.iter().map(|&i| v[i]).collect()).collect();
+                let basis = self.basis_of(&pieces);
+                let coefficients = Small::from_fn(basis.len(), pieces.len(), |k, l| dot(&basis[k], &pieces[l]));
+                (members, basis, coefficients)
+            }))
+        });
+        let mut transpose = Csr::zero(0, rows);
+        let mut nodes = vec![0];
         let mut coarse = vec![Vec::new(); self.vectors.len()];
-        for aggregate in aggregates {
-            let members: Vec<usize> = aggregate.iter().flat_map(|&node| self.rows_of(node as usize)).collect();
-            let pieces: Vec<Vec<f64>> = self.vectors.iter().map(|v| members.iter().map(|&i| v[i]).collect()).collect();
-            for unit in &self.basis_of(&pieces) {
-                transpose.push_global_row(
-                    0,
-                    members.iter().map(|&i| i as u64).zip(unit.iter().copied()),
-                    &mut Vec::new(),
-                );
-                coarse.iter_mut().zip(&pieces).for_each(|(vector, piece)| memory::push(vector, dot(unit, piece)));
+        for (members, basis, coefficients) in bases.into_iter().flatten() {
+            for (k, unit) in basis.into_iter().enumerate() {
+                transpose.push_global_row(0, members.iter().map(|&i| i as u64).zip(unit), &mut Vec::new());
+                coarse.iter_mut().enumerate().for_each(|(l, vector)| memory::push(vector, coefficients[(k, l)]));
             }
-            nodes.push(transpose.rows());
+            memory::push(&mut nodes, transpose.rows());
         }
         (self.nodes, self.most_pieces, self.vectors) = (nodes, coarse.len(), coarse);
         self.members = memory::collect(0..transpose.rows() as u32);

@@ -1,5 +1,6 @@
 //! The inverse of the coarsest matrix, which may be singular.
 
+use crate::kernel::{Small, dense};
 use crate::runtime::{memory, world};
 use crate::sparse::Csr;
 
@@ -8,7 +9,7 @@ pub const NULL: f64 = 2e-13;
 
 /// This rank's rows of a generalised inverse of `a`, and the reciprocal of the least pivot relative to `gross`.
 ///
-/// Every rank gathers the matrix and runs Gauss-Jordan elimination with complete pivoting. Unknowns that are left when
+/// Every rank gathers the matrix and factors it with pivoting. Unknowns that are left when
 /// the pivots sink to rounding level get zero.
 pub fn invert(a: &Csr, gross: &[f64]) -> (Csr, f64) {
     let scale: Vec<f64> =
@@ -21,43 +22,18 @@ pub fn invert(a: &Csr, gross: &[f64]) -> (Csr, f64) {
             mine[i * n + j] = scale[first + i] * value * scale[j];
         }
     }
-    let mut m = world::gather(&mine);
+    let mut whole = Small::identity(n);
+    let least_pivot = dense::solve(n, &world::gather(&mine), whole.values_mut(), NULL);
+    let whole = whole.of_first_rank();
 
-    // Exchanging the roles of yᵢ and xⱼ in y = M x, pivot after pivot, leaves the inverse in place.
-    let (mut free_rows, mut free_columns): (Vec<usize>, Vec<usize>) = ((0..n).collect(), (0..n).collect());
-    let (mut pivots, mut least) = (Vec::new(), 1.0f64);
-    loop {
-        let mut best = (NULL, None);
-        for (r, &i) in free_rows.iter().enumerate() {
-            for (c, &j) in free_columns.iter().enumerate() {
-                if m[i * n + j].abs() > best.0 {
-                    best = (m[i * n + j].abs(), Some((r, c)));
-                }
-            }
-        }
-        let (size, Some((r, c))) = best else { break };
-        let (p, q) = (free_rows.swap_remove(r), free_columns.swap_remove(c));
-        let inverse = 1.0 / m[p * n + q];
-        let mut pivot_row: Vec<f64> = m[p * n..][..n].iter().map(|value| -value * inverse).collect();
-        pivot_row[q] = inverse;
-        for row in m.chunks_exact_mut(n) {
-            let factor = std::mem::take(&mut row[q]);
-            row.iter_mut().zip(&pivot_row).for_each(|(entry, pivot)| *entry += factor * pivot);
-        }
-        m[p * n..][..n].copy_from_slice(&pivot_row);
-        pivots.push((p, q));
-        least = least.min(size);
-    }
-
-    pivots.sort_unstable();
-    let (mut inverse, mut ids) = (Csr::zero(0, a.rows()), Vec::new());
-    for unknown in first..first + a.rows() {
-        let row = pivots.iter().find(|pivot| pivot.1 == unknown).map(|pivot| &m[pivot.0 * n..][..n]);
-        let scale = &scale;
-        let entries = row
-            .into_iter()
-            .flat_map(|row| pivots.iter().map(move |&(p, q)| (p as u64, scale[unknown] * row[q] * scale[p])));
+    let mut inverse = Csr::zero(0, a.rows());
+    let mut ids = Vec::new();
+    for i in first..first + a.rows() {
+        let entries = (0..n).filter(|&j| whole[(i, j)] != 0.0).map(|j| (j as u64, scale[i] * whole[(i, j)] * scale[j]));
         inverse.push_global_row(first as u64, entries, &mut ids);
     }
-    (if world::is_distributed() { inverse.link_ghosts(&ids) } else { inverse }, 1.0 / least)
+    (
+        if world::is_distributed() { inverse.link_ghosts(&ids) } else { inverse },
+        world::max(least_pivot.min(1.0).recip()),
+    )
 }

@@ -8,7 +8,7 @@ use super::situation::{Candidate, Situation};
 use crate::amg::{TEST_VECTORS, TRIAL_CYCLES};
 use crate::detect::Traits;
 use crate::direct::Cost;
-use crate::kernel::{Panel, Precision};
+use crate::kernel::Precision;
 use crate::options::{Family, Recipe};
 
 /// A matrix with fewer entries is factored in less time than multigrid takes to set up.
@@ -24,9 +24,13 @@ const PER_SINGLE_FLOP: f64 = 0.013;
 const PER_DOUBLE_FLOP: f64 = 0.024;
 /// Storing them, and the solves that estimate the error.
 const PER_FACTOR_ENTRY: f64 = 8.5;
-/// A solve with the factors, for each of their entries. Those in single precision need about three, at half the cost.
-const SOLVE_PER_BATCH: f64 = 0.4;
-const SOLVE_PER_COLUMN: f64 = 0.4;
+/// A solve with the factors: for each of their entries a read in each batch, and a dense product for each column. Those in
+/// single precision need two or three, at half the cost.
+const SOLVE_PER_ENTRY_AND_BATCH: f64 = 0.8;
+const SOLVE_PER_ENTRY_AND_COLUMN: f64 = 0.08;
+/// Moving a column between the caller's arrays and the panels, and checking its residual.
+const SOLVE_PER_ROW_AND_COLUMN: f64 = 20.0;
+const SOLVE_PER_NONZERO_AND_COLUMN: f64 = 0.3;
 
 const SETUP_PER_NONZERO: f64 = 55.0;
 const SETUP_PER_ROW: f64 = 1500.0;
@@ -36,16 +40,26 @@ const USUAL_BYTES_PER_NONZERO: usize = 24;
 const STEP_PER_NONZERO_AND_COLUMN: f64 = 0.18;
 const STEP_PER_ROW_AND_COLUMN: f64 = 8.0;
 
-/// A caller who attaches a Schur matrix counts on the memory of an iteration, so factors must be so many times as fast.
-const LEAD_OVER_ATTACHED: f64 = 1.5;
+/// Factors come first only if they promise to be so many times as fast. They take more memory, and if their estimate is
+/// too low that shows when it is too late, while an iteration that disappoints is given up.
+const LEAD_OF_FACTORS: f64 = 1.5;
 
 /// Adaptive multigrid sets up two hierarchies, runs its trial cycles, and then takes so many steps.
 const ADAPTIVE_STEPS: f64 = 30.0;
 
-/// The batches that so many columns make, and the columns with their padding.
+/// The columns of a batch that is solved with factors of so many bytes for each row.
+///
+/// The more columns share a pass over the factors, the nearer a solve is to a dense product. But their panels, of which a batch holds
+/// about four in double precision, should not take more memory than the factors do.
+pub fn batch_for_factors(bytes_per_row: f64) -> usize {
+    [4 * BATCH, 2 * BATCH].into_iter().find(|&batch| (4 * 8 * batch) as f64 <= bytes_per_row).unwrap_or(BATCH)
+}
+
+/// The batches that so many columns make in an iteration, and the columns with their padding.
 fn batches_and_columns(nrhs: usize) -> (f64, f64) {
     let batches = nrhs.max(1).div_ceil(BATCH);
-    (batches as f64, (batches * Panel::width_for(nrhs.clamp(1, BATCH))) as f64)
+    let full = (batches - 1) * BATCH;
+    (batches as f64, (full + (nrhs - full).next_power_of_two()) as f64)
 }
 
 /// One step on all the columns. `bytes` are those of the blocks and the preconditioner, once they are built.
@@ -80,13 +94,18 @@ pub struct Price {
 }
 
 fn price(traits: &Traits, cost: &Cost, nrhs: usize, bytes: Option<usize>) -> Price {
-    let (batches, columns) = batches_and_columns(nrhs);
-    let (sides, step) = (if traits.symmetric { 1.0 } else { 2.0 }, step(traits, nrhs, bytes));
+    let sides = if traits.symmetric { 1.0 } else { 2.0 };
+    let step = step(traits, nrhs, bytes);
+    let (entries, rows) = (sides * cost.entries, traits.rows() as f64);
+    let batch = batch_for_factors(entries * likely_precision(cost).bytes() as f64 / rows);
+    let per_column = SOLVE_PER_ENTRY_AND_COLUMN * entries
+        + SOLVE_PER_ROW_AND_COLUMN * rows
+        + SOLVE_PER_NONZERO_AND_COLUMN * traits.nonzeros as f64;
     let per_flop = if likely_precision(cost) == Precision::Single { PER_SINGLE_FLOP } else { PER_DOUBLE_FLOP };
     let analysis = ANALYSIS_PER_NONZERO * traits.nonzeros as f64 + ANALYSIS_PER_ROW * traits.rows() as f64;
     Price {
         factors: (analysis + sides * (cost.flops * per_flop + cost.entries * PER_FACTOR_ENTRY)) / step,
-        solve: sides * cost.entries * (SOLVE_PER_BATCH * batches + SOLVE_PER_COLUMN * columns) / step,
+        solve: (SOLVE_PER_ENTRY_AND_BATCH * entries * nrhs.div_ceil(batch) as f64 + per_column * nrhs as f64) / step,
     }
 }
 
@@ -123,8 +142,7 @@ pub fn factorisation_first(situation: &Situation, expected_steps: f64) -> Option
 
 fn factorisation_is_faster(situation: &Situation, expected_steps: f64) -> bool {
     let (traits, nrhs, cost) = (situation.traits, situation.nrhs, (situation.factor_cost)());
-    let lead = if traits.has_schur_matrix { LEAD_OVER_ATTACHED } else { 1.0 };
     fits(traits, &cost, situation.max_bytes)
-        && lead * factorisation_in_steps(traits, &cost, nrhs, None)
+        && LEAD_OF_FACTORS * factorisation_in_steps(traits, &cost, nrhs, None)
             < expected_steps * situation.digits / 8.0 + multigrid_setup(traits) / step(traits, nrhs, None)
 }

@@ -3,7 +3,7 @@
 use super::row_info::RowInfo;
 use crate::runtime::world;
 use crate::sparse::Csr;
-use crate::sparse::graph::sample;
+use crate::sparse::graph::{measured, sample};
 use crate::sparse::nesting::{ENTRIES_PER_GAP, LONGEST_ROW, SMALL_SUM, lies_nearly_within, lies_within};
 
 /// The face of a tetrahedron has three vertices and three edges.
@@ -34,10 +34,8 @@ impl ElementShares {
         let is_within = |i: usize, j: usize, gaps: usize| lies_nearly_within(pattern(i), k.columns(j), gaps);
         let gaps_in = |i: usize| pattern(i).count() / ENTRIES_PER_GAP;
         let share_a_node = |i: usize, j: usize| is_within(i, j, gaps_in(i)) && is_within(j, i, gaps_in(j));
-        let mut counts = [0.0; 6];
-        for i in
-            sample(k.rows()).step_by(3).filter(|&i| is_primal(i) && is_local(i) && k.columns(i).len() <= LONGEST_ROW)
-        {
+        let is_usable = |&i: &usize| is_primal(i) && is_local(i) && k.columns(i).len() <= LONGEST_ROW;
+        let findings = measured(sample(k.rows()).step_by(3).filter(is_usable), |i| {
             let (mut containers, mut is_coupled) = (Vec::new(), false);
             let gaps = gaps_in(i);
             for (j, value) in k.row(i).filter(|&(j, _)| j != i && is_primal(j) && is_within(i, j, gaps)) {
@@ -54,11 +52,10 @@ impl ElementShares {
             let is_nodal = (sum / row_info.diagonal[i]).abs() < SMALL_SUM;
             let is_nested = (1..=if is_nodal { 2 } else { MOST_CONTAINERS }).contains(&containers.len());
             let is_bubble = is_nested && pattern(i).all(|j| lies_within(pattern(i), k.columns(j as usize)));
-            for (count, holds) in counts.iter_mut().zip([true, is_nested, is_bubble, is_coupled, is_flux, is_nodal]) {
-                *count += f64::from(holds);
-            }
-        }
-        let counts = world::sums(counts);
+            [true, is_nested, is_bubble, is_coupled, is_flux, is_nodal]
+        });
+        let counts: [f64; 6] =
+            world::sums(std::array::from_fn(|k| findings.iter().filter(|holds| holds[k]).count() as f64));
         let [_, nested, bubbles, coupled_in_node, fluxes, nodal] = counts.map(|count| count / counts[0].max(1.0));
         Self { nested, bubbles, coupled_in_node, fluxes, nodal }
     }

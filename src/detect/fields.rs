@@ -7,7 +7,7 @@ use super::weights::lower_quartile;
 use crate::named::named_enum;
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::Csr;
-use crate::sparse::graph::{Forest, sample, small_sample};
+use crate::sparse::graph::{Forest, measured, sample, small_sample};
 use crate::sparse::token::{TOKEN_DIAGONAL, is_faint, vanishes};
 
 named_enum! {
@@ -67,12 +67,12 @@ fn mark_by_sign(k: &Csr, diagonal: &[f64], coupled: &[bool], fields: &mut [u8]) 
     }
     let rarer = if counts[0] < counts[1] { positive } else { negative };
     let whole = k.with_rows_for(k);
-    let opposed = |&i: &usize| {
+    let is_opposed = |i: usize| {
         let across = k.row(i).filter(|&(j, _)| (diagonal[i] > 0.0) != (diagonal[j] > 0.0));
         across.map(|(j, value)| evidence(&whole, diagonal, i, j, value)).sum::<f64>() < -ROW_EVIDENCE
     };
-    let asked = sample(rarer.len()).map(|pick| rarer[pick]);
-    let [votes, voters] = world::sums([asked.clone().filter(opposed).count() as f64, asked.count() as f64]);
+    let answers = measured(sample(rarer.len()).map(|pick| rarer[pick]), is_opposed);
+    let [votes, voters] = world::sums([answers.iter().filter(|&&yes| yes).count() as f64, answers.len() as f64]);
     let found = 2.0 * votes > voters;
     if found {
         for &i in &rarer {
@@ -121,9 +121,8 @@ fn mark_by_coupling(k: &Csr, diagonal: &[f64], fields: &mut [u8]) -> bool {
             (j, evidence(k, diagonal, i, j, value).clamp(-1.0, 1.0) * ratio.min(1.0 / ratio).powi(4))
         })
     };
-    if 10 * small_sample(rows).filter(|&i| edges(i).any(|edge| edge.1 < -COUPLING_EVIDENCE)).count()
-        < small_sample(rows).count().max(1)
-    {
+    let answers = measured(small_sample(rows), |i| edges(i).any(|edge| edge.1 < -COUPLING_EVIDENCE));
+    if 10 * answers.iter().filter(|&&yes| yes).count() < answers.len().max(1) {
         return false;
     }
     let parts = parallel::map_ranges(rows, parallel::GRAIN, |span| {

@@ -2,7 +2,7 @@
 
 use crate::kernel::exponent;
 use crate::runtime::{parallel, world};
-use crate::sparse::graph::sample;
+use crate::sparse::graph::{measured, sample};
 use crate::sparse::matching::{Matching, Scaling};
 use crate::sparse::token::is_faint;
 use crate::sparse::{Csr, SYMMETRY_TOLERANCE};
@@ -21,19 +21,18 @@ const BIAS: i32 = 1023;
 
 /// About |B| / |Bᵀ| if the constraints and their multipliers are in unrelated units, and otherwise 1.
 pub fn imbalance(k: &Csr, fields: &[u8]) -> f64 {
-    let (mut bits, mut count) = (0.0, 0.0);
-    for i in sample(k.rows()).filter(|&i| fields[i] == 1) {
-        let (mut row, mut column) = (0.0, 0.0);
-        for (j, value) in k.row(i).filter(|&(j, _)| j < k.rows() && fields[j] == 0 && k.get(j, i) != 0.0) {
-            row += value.abs();
-            column += k.get(j, i).abs();
+    let ratios = measured(sample(k.rows()).filter(|&i| fields[i] == 1), |i| {
+        let mut row = 0.0;
+        let mut column = 0.0;
+        for (j, value) in k.row(i).filter(|&(j, _)| j < k.rows() && fields[j] == 0) {
+            let mirror = k.get(j, i);
+            row += if mirror == 0.0 { 0.0 } else { value.abs() };
+            column += mirror.abs();
         }
-        if f64::is_normal(row / column) {
-            bits += f64::log2(row / column);
-            count += 1.0;
-        }
-    }
-    let [bits, count] = world::sums([bits, count]);
+        row / column
+    });
+    let known = ratios.into_iter().filter(|ratio| ratio.is_normal());
+    let [bits, count] = world::sums([known.clone().map(f64::log2).sum(), known.count() as f64]);
     if bits.abs() > UNRELATED_BITS * count { (bits / count).round().exp2() } else { 1.0 }
 }
 

@@ -7,8 +7,8 @@
 use super::graph::{EntryMask, dense_degree};
 use crate::kernel::Precision;
 use crate::runtime::{memory, parallel};
-use crate::sparse::Csr;
-use crate::sparse::graph::prefetch_rows;
+use crate::sparse::search::{Layers, Search};
+use crate::sparse::{Csr, NONE};
 
 /// The factors of the two formulas, and the largest front over the separator. They are fitted to 24 finite-element
 /// systems at two sizes, on which the operations then lie within a factor of three, and the numbers within two.
@@ -69,85 +69,26 @@ impl Cost {
     }
 }
 
-/// The mark of the rows that no search enters.
-const SKIPPED: u32 = 1;
-
-/// Breadth-first searches on the nonzero entries of a matrix.
-struct Searcher<'a> {
-    a: &'a Csr,
-    nonzeros: EntryMask,
-    /// A search enters only the unknowns that have its start's number here, and leaves them with a higher one.
-    marks: Vec<u32>,
-    last_mark: u32,
+/// The size of the layer that an unknown lies in, on average.
+fn mean_width(layers: &Layers) -> f64 {
+    layers.starts.windows(2).map(|ends| ((ends[1] - ends[0]) as f64).powi(2)).sum::<f64>() / layers.rows.len() as f64
 }
 
-/// The unknowns that a search has reached, layer after layer.
-struct Layers {
-    unknowns: Vec<u32>,
-    /// Where each layer starts, and the last ends.
-    starts: Vec<usize>,
-}
-
-impl Layers {
-    /// The size of the layer that an unknown lies in, on average.
-    fn mean_width(&self) -> f64 {
-        self.starts.windows(2).map(|ends| ((ends[1] - ends[0]) as f64).powi(2)).sum::<f64>()
-            / self.unknowns.len() as f64
-    }
-
-    /// The layer that has the middle unknown, and the one after it.
-    fn middle(&self) -> [&[u32]; 2] {
-        let k = self.starts.partition_point(|&start| start <= self.unknowns.len() / 2) - 1;
-        let start = |k: usize| self.starts.get(k).copied().unwrap_or(self.unknowns.len());
-        [&self.unknowns[start(k)..start(k + 1)], &self.unknowns[start(k + 1)..start(k + 2)]]
-    }
-}
-
-impl Searcher<'_> {
-    fn mark(&mut self, unknowns: &[u32]) {
-        self.last_mark += 1;
-        for &i in unknowns {
-            self.marks[i as usize] = self.last_mark;
-        }
-    }
-
-    /// Searches the unknowns that have the same mark as `start`.
-    fn search(&mut self, start: u32) -> Layers {
-        let (open, mut layers) = (self.marks[start as usize], Layers { unknowns: vec![start], starts: vec![0] });
-        self.mark(&[start]);
-        let mut next = 0;
-        while next < layers.unknowns.len() {
-            memory::push(&mut layers.starts, layers.unknowns.len());
-            for k in std::mem::replace(&mut next, layers.unknowns.len())..layers.unknowns.len() {
-                let i = layers.unknowns[k] as usize;
-                prefetch_rows(self.a, &layers.unknowns[k..]);
-                for (entry, &j) in (self.a.ptr[i]..).zip(self.a.columns(i)) {
-                    if self.marks[j as usize] == open && self.nonzeros.has(entry) {
-                        self.marks[j as usize] = self.last_mark;
-                        memory::push(&mut layers.unknowns, j);
-                    }
-                }
-            }
-        }
-        layers
-    }
-
-    /// Adds the cost of a connected piece that has been searched once.
-    fn add_piece(&mut self, first: Layers, cost: &mut Cost) {
-        // The first search has ended near an end of the piece. In an unsymmetric pattern there may be no way back.
-        let (unknowns, second) = (first.unknowns.len(), self.search(first.unknowns[first.unknowns.len() - 1]));
-        let along = if 2 * second.unknowns.len() > unknowns { second } else { first };
-        let [layer, next] = along.middle();
-        self.mark(next);
-        let (mut facing, mut nonzeros) = (0, 0);
-        for &i in layer {
-            let mut entries = self.a.row(i as usize).filter(|entry| entry.1 != 0.0);
-            nonzeros += entries.clone().count();
-            facing += usize::from(next.is_empty() || entries.any(|(j, _)| self.marks[j] == self.last_mark));
-        }
-        let separator = along.mean_width() * facing as f64 / layer.len() as f64;
-        cost.add_mesh(unknowns as f64, separator.max(1.0), nonzeros as f64 / layer.len() as f64);
-    }
+/// Adds the cost of a connected piece that has been searched from one of its ends. `is_next` is all false before and after.
+fn add_piece(a: &Csr, along: &Layers, unknowns: usize, is_next: &mut [bool], cost: &mut Cost) {
+    // The layer that has the middle unknown, and the one after it.
+    let middle = along.starts.partition_point(|&start| start <= along.rows.len() / 2) - 1;
+    let start = |k: usize| along.starts.get(k).copied().unwrap_or(along.rows.len());
+    let [layer, next] = [middle, middle + 1].map(|k| &along.rows[start(k)..start(k + 1)]);
+    next.iter().for_each(|&i| is_next[i as usize] = true);
+    let counts = parallel::tabulate(layer.len(), |k| {
+        let mut entries = a.row(layer[k] as usize).filter(|entry| entry.1 != 0.0);
+        [entries.clone().count(), usize::from(next.is_empty() || entries.any(|(j, _)| is_next[j]))]
+    });
+    next.iter().for_each(|&i| is_next[i as usize] = false);
+    let [row_length, facing] =
+        [0, 1].map(|k| counts.iter().map(|count| count[k]).sum::<usize>() as f64 / layer.len() as f64);
+    cost.add_mesh(unknowns as f64, (mean_width(along) * facing).max(1.0), row_length);
 }
 
 /// The estimate for a square matrix on one rank.
@@ -160,17 +101,31 @@ pub fn estimate(a: &Csr) -> Cost {
     let longest = *lengths.select_nth_unstable(n - 1 - n / ROWS_PER_SKIPPED).1;
     let is_dense = |&i: &usize| a.values(i).iter().filter(|&&value| value != 0.0).count() > dense_degree(n);
     let dense = (0..n).filter(|&i| a.columns(i).len() > longest).filter(is_dense).count() as f64;
-    let marks = parallel::tabulate(n, |i| if a.columns(i).len() > longest { SKIPPED } else { 0 });
-    let mut searcher = Searcher { a, nonzeros: EntryMask::of_nonzeros(a), marks, last_mark: SKIPPED };
-    for start in 0..n {
-        if searcher.marks[start] == 0 {
-            let piece = searcher.search(start as u32);
-            if piece.unknowns.len() > SMALL_PIECE {
-                searcher.add_piece(piece, &mut cost);
-            } else {
-                cost.add_band(piece.unknowns.len() as f64, piece.mean_width());
-            }
+    let nonzeros = EntryMask::of_nonzeros(a);
+    let mut search = Search::new(a, |entry, j| if nonzeros.has(entry) { j } else { NONE });
+    search.set_open((0..n as u32).filter(|&i| a.columns(i as usize).len() > longest), false);
+    let mut is_next = memory::filled(n, false);
+    for start in 0..n as u32 {
+        if !search.is_open(start) {
+            continue;
         }
+        let first = search.from(start);
+        let unknowns = first.rows.len();
+        if unknowns <= SMALL_PIECE {
+            cost.add_band(unknowns as f64, mean_width(&first));
+            continue;
+        }
+        // The first search has ended near an end of the piece. In an unsymmetric pattern there may be no way back.
+        search.set_open(first.rows.iter().copied(), true);
+        let second = search.from(first.rows[unknowns - 1]);
+        search.set_open(first.rows.iter().copied(), false);
+        add_piece(
+            a,
+            if 2 * second.rows.len() > unknowns { &second } else { &first },
+            unknowns,
+            &mut is_next,
+            &mut cost,
+        );
     }
     cost.flops += 2.0 * dense * cost.entries;
     cost.add_band(n as f64, dense);

@@ -91,7 +91,7 @@ impl<T: Real> Eliminator<T> {
             } else {
                 let next_window = || {
                     for side in 0..rules.sides {
-                        updates[side].apply(window.sides[side].borrow().split_at(start).1);
+                        updates[side].apply_shared(window.sides[side].borrow().split_at(start).1);
                     }
                     outcome = window.eliminate(end == count);
                 };

@@ -18,6 +18,7 @@ mod parts;
 mod pivoting;
 mod refinement;
 mod solver;
+mod substitution;
 mod symbolic;
 #[cfg(test)]
 mod tests;

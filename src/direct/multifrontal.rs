@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::analysis::Analysis;
 use super::assembly::{Assembler, Contribution, ScaledMatrix};
-use super::branches::Branch;
+use super::estimate::Cost;
 use super::factors::{FactoredBranch, Factors, StoredFront};
 use super::front::{Eliminator, Front};
 use super::pivoting::{Failure, Rules};
@@ -16,11 +16,8 @@ use crate::sparse::NONE;
 
 /// Each branch gets this much more room than is planned, for delayed pivots. In huge pages even unused room takes memory.
 const SPARE_ROOM: f64 = 1.02;
-/// The branches of a wave run side by side if there are so many for each thread. Fewer would leave threads idle and
-/// hold more fronts at once, so they run one by one, with the threads inside the fronts.
-const BRANCHES_PER_THREAD: usize = 3;
-/// Fronts of a lower order gain too little from threads for that.
-const LARGE_FRONT: usize = 800;
+/// With fewer operations, waking the threads for a tree of tasks costs more than sharing its fronts gains.
+const MIN_TREE_FLOPS: f64 = 1e8;
 
 /// What one thread reuses from front to front.
 #[derive(Default)]
@@ -66,36 +63,37 @@ pub fn factor<T: Real>(
         has_failed: AtomicBool::new(false),
     };
     job.claim(0)?;
-    let planned = |branch: &Branch| branch.supernodes.iter().map(|&s| tree.entries(s as usize)).sum::<usize>();
-    let rooms: Vec<usize> =
-        branches.all.iter().map(|branch| rules.sides * (SPARE_ROOM * planned(branch) as f64) as usize).collect();
-    let mut values = Pages::<T>::new(rooms.iter().sum());
-    let (mut free, mut start, mut factored) = (&mut values[..], 0, Vec::new());
-    for wave in &branches.waves {
-        before_first_touch(rooms[wave.clone()].iter().sum::<usize>() * size_of::<T>());
-        let mut outcomes: Vec<_> = wave.clone().map(|_| Ok(FactoredBranch::default())).collect();
-        let mut tasks = Vec::new();
-        for (k, outcome) in wave.clone().zip(&mut outcomes) {
-            tasks.push((&branches.all[k], start, free.split_off_mut(..rooms[k]).unwrap_or_default(), outcome));
-            start += rooms[k];
-        }
-        let run = |(branch, start, room, outcome): (_, _, _, &mut Result<_, _>)| {
-            *outcome = job.factor_branch(branch, start, room);
-            job.has_failed.fetch_or(outcome.is_err(), Relaxed);
-        };
-        let has_large_front =
-            |k: usize| branches.all[k].supernodes.iter().any(|&s| tree.front(s as usize) >= LARGE_FRONT);
-        if wave.len() < BRANCHES_PER_THREAD * parallel::threads() && wave.clone().any(has_large_front) {
-            tasks.into_iter().for_each(run);
-        } else {
-            parallel::drain(tasks.into_iter(), run);
-        }
-        for outcome in outcomes {
-            factored.push(outcome?);
-        }
+    let planned = |supernodes: &Vec<u32>| supernodes.iter().map(|&s| tree.entries(s as usize)).sum::<usize>();
+    let room_lens: Vec<usize> =
+        branches.supernodes.iter().map(|branch| rules.sides * (SPARE_ROOM * planned(branch) as f64) as usize).collect();
+    let mut values = Pages::<T>::new(room_lens.iter().sum());
+    let mut free = &mut values[..];
+    let mut start = 0;
+    let mut rooms = Vec::new();
+    for &len in &room_lens {
+        rooms.push(Mutex::new((start, free.split_off_mut(..len).unwrap_or_default())));
+        start += len;
     }
-    drop(job);
-    Ok(Factors::new(tree, values, factored, branches.waves.clone(), rules.sides))
+
+    let outcomes: Vec<_> = (0..branches.len()).map(|_| Mutex::new(Ok(FactoredBranch::default()))).collect();
+    let run = |k: usize| {
+        let (start, room) = std::mem::take(&mut *lock(&rooms[k]));
+        let outcome = job.factor_branch(&branches.supernodes[k], start, room);
+        job.has_failed.fetch_or(outcome.is_err(), Relaxed);
+        *lock(&outcomes[k]) = outcome;
+    };
+    let max_at_once = job.branches_that_fit();
+    let climb = || parallel::climb(&branches.parents, max_at_once, &run);
+    if branches.work >= MIN_TREE_FLOPS {
+        parallel::tree(climb)
+    } else {
+        climb()
+    }
+
+    let outcomes = outcomes.into_iter().map(|outcome| outcome.into_inner().unwrap_or_else(PoisonError::into_inner));
+    let factored = outcomes.collect::<Result<_, _>>()?;
+    drop((job, rooms));
+    Ok(Factors::new(analysis, values, factored, rules.sides))
 }
 
 impl<T: Real> Factorisation<'_, T> {
@@ -104,16 +102,35 @@ impl<T: Real> Factorisation<'_, T> {
         if total > self.max_bytes { Err(Failure::Memory(total)) } else { Ok(()) }
     }
 
+    /// How many branches may run at once within `max_bytes`. The plan has room for the fronts of the largest.
+    fn branches_that_fit(&self) -> usize {
+        let Analysis { tree, branches, .. } = self.analysis;
+        let held = |supernodes: &Vec<u32>| {
+            let largest_front = supernodes.iter().map(|&s| tree.front(s as usize)).max().unwrap_or(0) as f64;
+            Cost { largest_front, ..Cost::default() }.bytes(self.rules.sides == 1, T::PRECISION)
+        };
+        let mut bytes: Vec<usize> = branches.supernodes.iter().map(held).collect();
+        bytes.sort_unstable();
+        let mut spare = self.max_bytes.saturating_sub(self.bytes.load(Relaxed));
+        let fits = |&bytes: &usize| spare.checked_sub(bytes).map(|left| spare = left);
+        1 + bytes.iter().rev().skip(1).map_while(fits).count()
+    }
+
     /// `room` is the branch's part of the factors' numbers, from `start` on. It stops early if another branch has failed.
-    fn factor_branch(&self, branch: &Branch, start: usize, room: &mut [T]) -> Result<FactoredBranch<T>, Failure> {
-        let (tree, mut workspace) = (&self.analysis.tree, lock(&self.idle_workspaces).pop().unwrap_or_default());
-        let is_here = |s: u32| branch.supernodes.binary_search(&s).is_ok();
+    fn factor_branch(&self, supernodes: &[u32], start: usize, room: &mut [T]) -> Result<FactoredBranch<T>, Failure> {
+        before_first_touch(size_of_val(room));
+        let tree = &self.analysis.tree;
+        let mut workspace = lock(&self.idle_workspaces).pop().unwrap_or_default();
+        let is_here = |s: u32| supernodes.binary_search(&s).is_ok();
         let parent_of = |child: &Contribution<T>| tree.parent[child.supernode];
         let mut arrived = memory::collect(lock(&self.handed_over).extract_if(.., |child| is_here(parent_of(child))));
         arrived.sort_unstable_by_key(|child| std::cmp::Reverse((parent_of(child), child.supernode)));
 
-        let (mut factored, mut stack, mut children, mut used) = (FactoredBranch::default(), Vec::new(), Vec::new(), 0);
-        for &s in &branch.supernodes {
+        let mut factored = FactoredBranch::default();
+        let mut stack = Vec::new();
+        let mut children = Vec::new();
+        let mut used = 0;
+        for &s in supernodes {
             if self.has_failed.load(Relaxed) {
                 break;
             }

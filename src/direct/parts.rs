@@ -65,7 +65,7 @@ impl Direct {
         match part {
             Part::Lower => factors.forward(side, &mut y),
             Part::Diagonal => factors.divide(&mut y),
-            Part::Upper => factors.backward(side, &mut y),
+            Part::Upper => factors.backward(side, false, &mut y),
         }
         let mut x = b.like();
         x.fill_rows(|i, row| {

@@ -120,7 +120,7 @@ impl<T: Real> Window<'_, T> {
             self.progress.updates[side].prepare(factors, pending, &self.progress.pivots[pending..], targets.clone());
         }
         for side in 0..self.rules.sides {
-            self.progress.updates[side].apply(self.sides[side].borrow().split_at(targets.start).1);
+            self.progress.updates[side].apply_shared(self.sides[side].borrow().split_at(targets.start).1);
         }
         self.progress.pending = targets.start;
     }

@@ -6,7 +6,7 @@ use super::analysis::Analysis;
 use super::factors::Factors;
 use super::params::{DirectSummary, NullPivots};
 use crate::error::Result;
-use crate::kernel::{Operator, Panel, Precision, Real, in_precision, normaliser, random};
+use crate::kernel::{Operator, Panel, Precision, Real, Scalars, in_precision, normaliser, random, simd};
 use crate::runtime::{memory, parallel};
 use crate::sparse::matching::Scaling;
 use crate::sparse::{Csr, NONE, SparseOperator};
@@ -122,10 +122,18 @@ impl Direct {
     }
 
     pub(super) fn substitute(&self, transposed: bool, b: &Panel, x: &mut Panel) {
-        with_factors!(&self.factors, factors => self.substitute_with(factors, transposed, b, x));
+        with_factors!(&self.factors, factors => self.substitute_with(factors, transposed, b, None, x));
     }
 
-    fn substitute_with<T: Real>(&self, factors: &Factors<T>, transposed: bool, b: &Panel, x: &mut Panel) {
+    /// With `added`, the solution is added to the columns of `x` for which that is not zero, times it.
+    fn substitute_with<T: Real>(
+        &self,
+        factors: &Factors<T>,
+        transposed: bool,
+        b: &Panel,
+        added: Option<&Scalars>,
+        x: &mut Panel,
+    ) {
         let (width, last_side) = (b.width(), factors.sides.len() - 1);
         let [(first, before), (second, after)] = match transposed {
             false => [(0, &self.scaling[0]), (last_side, &self.scaling[1])],
@@ -138,27 +146,32 @@ impl Direct {
         };
         let (b, unknowns) = (b.values::<f64>(), &factors.sides[first].unknown_of_row);
         let mut y = Panel::scratch(unknowns.len(), width, T::PRECISION);
-        parallel::chunks_mut(y.values_mut::<T>(), parallel::GRAIN * width, |start, chunk| {
-            for (row, &i) in chunk.chunks_exact_mut(width).zip(&unknowns[start / width..]) {
-                if i == NONE {
-                    row.fill(T::ZERO);
-                    continue;
+        y.change_rows::<T>(
+            #[inline(always)]
+            |k, row| match unknowns[k] {
+                NONE => row.fill(T::ZERO),
+                i => {
+                    let scale = before[i as usize];
+                    for ((y, b), unit) in row.iter_mut().zip(&b[i as usize * width..]).zip(&units) {
+                        *y = T::from_f64(scale * b * unit);
+                    }
                 }
-                for ((y, b), unit) in row.iter_mut().zip(&b[i as usize * width..]).zip(&units) {
-                    *y = T::from_f64(before[i as usize] * b * unit);
-                }
-            }
-        });
+            },
+        );
         factors.forward(first, &mut y);
-        factors.divide(&mut y);
-        factors.backward(second, &mut y);
+        factors.backward(second, true, &mut y);
         let (rows, y) = (&factors.sides[second].row_of_unknown, y.values::<T>());
-        let sizes = memory::collect(units.iter().map(|unit| unit.recip()));
-        x.fill_rows(|i, row| {
-            for ((x, y), size) in row.iter_mut().zip(&y[rows[i] as usize * width..]).zip(&sizes) {
-                *x = y.to_f64() * size * after[i];
-            }
-        });
+        let sizes = memory::collect((0..width).map(|j| added.map_or(1.0, |added| added[j]) / units[j]));
+        x.change_rows::<f64>(
+            #[inline(always)]
+            |i, row| {
+                let scale = after[i];
+                for ((x, y), &size) in row.iter_mut().zip(&y[rows[i] as usize * width..]).zip(&sizes) {
+                    let term = if size == 0.0 { 0.0 } else { y.to_f64() * size * scale };
+                    *x = if added.is_some() { *x + term } else { term };
+                }
+            },
+        );
     }
 
     /// One step of iterative refinement.
@@ -219,11 +232,16 @@ pub(super) fn largest_in_columns(panel: &Panel, factor: impl Fn(usize) -> f64 + 
     let (width, values) = (panel.width(), panel.values::<f64>());
     let parts = parallel::map_ranges(panel.rows(), parallel::GRAIN, |rows| {
         let mut largest = memory::zeros::<f64>(width);
-        for (row, factor) in values[rows.start * width..].chunks_exact(width).zip(rows.map(&factor)) {
-            for (largest, b) in largest.iter_mut().zip(row) {
-                *largest = if (b * factor).abs() > *largest { (b * factor).abs() } else { *largest };
-            }
-        }
+        simd::vectorised(
+            #[inline(always)]
+            || {
+                for (row, factor) in values[rows.start * width..].chunks_exact(width).zip(rows.map(&factor)) {
+                    for (largest, b) in largest.iter_mut().zip(row) {
+                        *largest = if (b * factor).abs() > *largest { (b * factor).abs() } else { *largest };
+                    }
+                }
+            },
+        );
         largest
     });
     memory::collect((0..width).map(|c| parts.iter().map(|part| part[c]).fold(0.0, f64::max)))
@@ -238,6 +256,15 @@ impl Operator for Direct {
             }
             Ok(())
         })
+    }
+
+    fn add_image(&self, b: &Panel, added: &Scalars, x: &mut Panel) -> Result<()> {
+        if self.summary.refinements == 0 && [b.precision(), x.precision()] == [Precision::Double; 2] {
+            with_factors!(&self.factors, factors => self.substitute_with(factors, false, b, Some(added), x));
+        } else {
+            x.add_scaled(*added, &self.image(b)?);
+        }
+        Ok(())
     }
 
     fn apply_transposed(&self, b: &Panel, x: &mut Panel) -> Result<()> {

@@ -93,7 +93,7 @@ impl Budget {
                     "method={method} needs about {needed:.1} MiB here, but max_memory allows {allowed:.1} MiB"
                 );
             }
-            batch = Panel::width_for(self.width(batch) / 2);
+            batch = self.width(batch).next_power_of_two() / 2;
         }
     }
 }

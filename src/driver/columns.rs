@@ -1,10 +1,10 @@
 //! Between the caller's column-major arrays and panels, with each column brought to a size of about one.
 
-use crate::kernel::{Panel, Precision, Scalars};
+use crate::kernel::{Panel, Precision, Scalars, simd};
 use crate::runtime::{parallel, world};
 
 /// Rows that are transposed at a time, to stay in the first-level cache.
-const TILE: usize = 128;
+const TILE: usize = 64;
 
 /// Some columns of a caller's array.
 #[derive(Clone, Copy)]
@@ -20,16 +20,28 @@ impl<'a> Source<'a> {
         if self.rows == 0 { &[] } else { &self.values[j * self.ld..][..self.rows] }
     }
 
-    /// Each column's largest `|entry|`, and largest `|weight · entry|`. The first is infinite if an entry is not finite.
+    /// Up to so many of its columns, from number `first` on.
+    pub fn columns_from(&self, first: usize, most: usize) -> Self {
+        let start = if self.rows == 0 { 0 } else { first * self.ld };
+        Self { values: &self.values[start..], count: most.min(self.count - first), ..*self }
+    }
+
+    /// Each column's largest `|entry|`, and largest `|weight · entry|`. Both are infinite if an entry is not finite.
     pub fn largest(&self, weights: &[f64]) -> [Scalars; 2] {
         let pairs = parallel::map_ranges(self.count, 1, |j| {
-            let (mut plain, mut weighted) = (0, 0.0f64);
-            for (value, weight) in self.column(j.start).iter().zip(weights) {
-                // As integers, the bits of NaN order above those of infinity.
-                plain = value.abs().to_bits().max(plain);
-                weighted = if (value * weight).abs() > weighted { (value * weight).abs() } else { weighted };
-            }
-            [f64::from_bits(plain.min(f64::INFINITY.to_bits())), weighted]
+            // As integers, the bits of NaN order above those of infinity.
+            let bits = |value: f64| value.abs().to_bits() as i64;
+            let mut largest = [0; 2];
+            simd::vectorised(
+                #[inline(always)]
+                || {
+                    let pairs = self.column(j.start).iter().zip(weights);
+                    largest = pairs.fold([0; 2], |[plain, weighted], (&value, weight)| {
+                        [plain.max(bits(value)), weighted.max(bits(value * weight))]
+                    });
+                },
+            );
+            largest.map(|largest| f64::from_bits(largest.min(bits(f64::INFINITY)) as u64))
         });
         let mut largest = [0, 1].map(|k| Scalars::from_fn(|j| pairs.get(j).map_or(0.0, |pair| pair[k])).0);
         world::reduce(largest.as_flattened_mut(), world::Reduction::Max);
@@ -37,27 +49,16 @@ impl<'a> Source<'a> {
     }
 
     /// A panel of the columns times `factors`. Where a factor is zero, so is the column, whatever it holds.
-    pub fn packed(&self, factors: &Scalars) -> Panel<'static> {
-        let mut panel = Panel::scratch(self.rows, Panel::width_for(self.count), Precision::Double);
+    pub fn packed(&self, factors: &Scalars, width: usize) -> Panel<'static> {
+        let mut panel = Panel::scratch(self.rows, width, Precision::Double);
         self.pack(factors, &|_| true, &mut panel);
         panel
     }
 
     /// As [`Self::packed`], into the `chosen` columns of a panel.
     pub fn pack(&self, factors: &Scalars, chosen: &(dyn Fn(usize) -> bool + Sync), panel: &mut Panel) {
-        let width = panel.width();
-        parallel::chunks_mut(panel.values_mut::<f64>(), parallel::GRAIN * width, |start, chunk| {
-            for (first, tile) in (start / width..).step_by(TILE).zip(chunk.chunks_mut(TILE * width)) {
-                for j in (0..width).filter(|&j| chosen(j)) {
-                    let (slots, factor) = (tile.chunks_exact_mut(width).map(|row| &mut row[j]), factors[j]);
-                    if j < self.count && factor != 0.0 {
-                        slots.zip(&self.column(j)[first..]).for_each(|(slot, value)| *slot = factor * value);
-                    } else {
-                        slots.for_each(|slot| *slot = 0.0);
-                    }
-                }
-            }
-        });
+        let column = |j: usize| if j < self.count { (self.column(j), factors[j]) } else { Default::default() };
+        panel.interleave(&|j| chosen(j).then(|| column(j)));
     }
 }
 
@@ -77,7 +78,10 @@ impl Target<'_> {
     /// Writes the `chosen` columns of `panel`, times `factors`.
     pub fn unpack(&mut self, panel: &Panel, factors: &Scalars, chosen: &dyn Fn(usize) -> bool) {
         let (rows, width, values) = (self.rows, panel.width(), panel.values::<f64>());
-        let size = rows.div_ceil(4 * parallel::threads()).max(parallel::GRAIN);
+        if !(0..self.count).any(chosen) {
+            return;
+        }
+        let size = rows.div_ceil(4 * parallel::threads()).max(8 * TILE);
         let mut slabs: Vec<Vec<(usize, &mut [f64])>> = (0..rows.div_ceil(size)).map(|_| Vec::new()).collect();
         for (j, column) in
             self.values.chunks_mut(self.ld.max(1)).take(self.count).enumerate().filter(|column| chosen(column.0))

@@ -24,6 +24,7 @@ pub enum Event {
     KeptPreconditioner,
     KeptCoarsening,
     StartedFromHistory { vectors: usize, share: f64 },
+    StartedFromBasis { vectors: usize, loads: usize },
     RecycledModes(usize),
     FactoredLate,
     Rebuilt(Trouble),
@@ -51,6 +52,9 @@ impl Display for Event {
             Self::KeptCoarsening => write!(f, "kept the coarsening, and computed the levels for the new values"),
             Self::StartedFromHistory { vectors, share } => {
                 write!(f, "started from a combination of {vectors} earlier solutions, at a residual of {share:.0e}")
+            }
+            Self::StartedFromBasis { vectors, loads } => {
+                write!(f, "started {loads} loads from the solutions for a basis of {vectors}")
             }
             Self::RecycledModes(count) => write!(f, "recycled {count} slow modes of earlier solves"),
             Self::FactoredLate => write!(f, "factored the matrix, as the solves so far would have paid for that"),

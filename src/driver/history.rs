@@ -132,17 +132,20 @@ impl History {
         Ok(())
     }
 
-    /// Keeps only the span of the latest solutions, up to so many dimensions.
+    /// Keeps only the span of so many of the latest solutions.
     fn compress(&mut self, kept: usize) {
-        let span = self.solutions.orthonormalised(&self.gram, NOTHING_NEW);
-        self.count = span.cols.min(kept);
+        let orthonormal = self.gram.orthonormal_coordinates(RESOLUTION);
+        let latest = Small::from_fn(self.solutions.rows, self.solutions.cols.min(kept), |i, j| self.solutions[(i, j)]);
+        let span = orthonormal.transpose().times(&self.gram).times(&latest).span(NOTHING_NEW).q;
+        let span = orthonormal.times(&span).of_first_rank();
+        self.count = span.cols;
         let order = self.count.next_multiple_of(BLOCK);
         let span = Small::from_fn(span.rows, order, |i, j| if j < self.count { span[(i, j)] } else { 0.0 });
         self.solutions = span.transpose().times(&self.gram).times(&self.solutions);
         for panels in [&mut self.basis, &mut self.images] {
             let combined = |first: usize| {
-                let mut block = zero_block(panels[0].rows());
-                block.add_combinations(&all(panels), &Small::from_fn(span.rows, BLOCK, |i, j| span[(i, first + j)]));
+                let mut block = Panel::scratch(panels[0].rows(), BLOCK, Precision::Double);
+                block.set_combinations(&all(panels), &Small::from_fn(span.rows, BLOCK, |i, j| span[(i, first + j)]));
                 block
             };
             *panels = (0..order).step_by(BLOCK).map(combined).collect();
@@ -152,8 +155,9 @@ impl History {
 
     /// The best start for the residual `r`, whose equilibrated norms are `norms`.
     pub fn start(&self, r: &Panel, norms: &Scalars) -> Start {
-        let orthonormal = Small::identity(self.gram.rows).orthonormalised(&self.gram, RESOLUTION);
+        let orthonormal = self.gram.orthonormal_coordinates(RESOLUTION);
         let parts = orthonormal.transpose().times(&self.space().products(&all(&self.images), &[r]));
+        let [orthonormal, parts] = [orthonormal, parts].map(Small::of_first_rank);
         let share = |j: usize| {
             let explained: f64 = (0..parts.rows).map(|i| (parts[(i, j)] / norms[j]).powi(2)).sum();
             let left = (1.0 - explained).max(RESOLUTION * RESOLUTION).sqrt();

@@ -1,10 +1,12 @@
 //! A batch's approximate solution and its true residual, in the caller's numbering.
 
 use super::columns::{Source, Target};
+use super::load_basis::BasisSolutions;
 use super::residual::{Measure, ResidualCheck};
-use crate::detect::Role;
+use crate::detect::{Role, RowInfo};
 use crate::error::Result;
 use crate::kernel::{Panel, Precision, Scalars, normaliser};
+use crate::runtime::{parallel, world};
 
 /// The columns of a batch, each scaled to a size of about one. Its functions are collective.
 pub struct Iterate<'a> {
@@ -19,12 +21,14 @@ pub struct Iterate<'a> {
     pub least_sizes: Scalars,
     /// Whether the penalty rows are solved apart. Exact factors solve them too, and safely even if they are no penalties.
     pub settles: bool,
+    /// Whether any of the rows that nearly decide their own unknown has a load. If not, zero is the start.
+    pub loads_presets: bool,
     pub x: Panel<'static>,
 }
 
 impl<'a> Iterate<'a> {
     /// With `together`, all columns are scaled alike.
-    pub fn new(check: &ResidualCheck, b: Source<'a>, out: Target<'a>, together: bool) -> Self {
+    pub fn new(check: &ResidualCheck, b: Source<'a>, out: Target<'a>, width: usize, together: bool) -> Self {
         let [plain, weighted] = b.largest(&check.natural);
         let finite = plain.map(|largest| f64::from(largest.is_finite()));
         let pooled = |sizes: Scalars| {
@@ -34,11 +38,15 @@ impl<'a> Iterate<'a> {
         let (plain, weighted) = (pooled(plain), pooled(weighted));
         let factors =
             weighted.zip(plain, |weighted, plain| normaliser(if weighted.is_normal() { weighted } else { plain }));
-        let x = Panel::scratch(b.rows, Panel::width_for(b.count), Precision::Double);
+        let x = Panel::scratch(b.rows, width, Precision::Double);
+        let presets = check.presets.as_deref().unwrap_or_default();
+        let is_unloaded = |j: usize| presets.iter().all(|&i| b.column(j)[i as usize] == 0.0);
+        let loads_presets = check.presets.is_some() && world::any(parallel::map(b.count, is_unloaded).contains(&false));
         Self {
+            loads_presets,
             b,
             out,
-            factors: factors * finite,
+            factors: Scalars::from_fn(|j| if j < b.count { factors[j] * finite[j] } else { 0.0 }),
             units: (plain * factors).map(normaliser),
             least_sizes: Scalars::ZERO,
             settles: true,
@@ -51,7 +59,7 @@ impl<'a> Iterate<'a> {
     }
 
     pub fn right_hand_side(&self) -> Panel<'static> {
-        self.b.packed(&self.factors)
+        self.b.packed(&self.factors, self.x.width())
     }
 
     fn entry(&self, i: usize, j: usize) -> f64 {
@@ -65,18 +73,45 @@ impl<'a> Iterate<'a> {
         } else {
             self.b.pack(&Scalars::ZERO, chosen, &mut self.x);
         }
-        self.preset(check, chosen, false);
+        if self.loads_presets {
+            self.preset(check, chosen, false);
+        }
     }
 
     fn preset(&mut self, check: &ResidualCheck, chosen: &dyn Fn(usize) -> bool, only_prescribed: bool) {
-        let (width, row_info) = (self.x.width(), &check.row_info);
-        let rows = check.presets.iter().flatten().map(|&i| i as usize);
-        for j in (0..self.count()).filter(|&j| chosen(j)) {
-            for i in rows.clone().filter(|&i| !only_prescribed || row_info.roles[i].is_prescribed()) {
-                self.x.values_mut()[i * width + j] =
-                    if row_info.roles[i] == Role::Empty { 0.0 } else { self.entry(i, j) / row_info.diagonal[i] };
+        let columns: Vec<usize> = (0..self.count()).filter(|&j| chosen(j)).collect();
+        let RowInfo { roles, diagonal, .. } = &*check.row_info;
+        self.change_presets(check, |i, row, load| {
+            for &j in columns.iter().filter(|_| !only_prescribed || roles[i].is_prescribed()) {
+                row[j] = if roles[i] == Role::Empty { 0.0 } else { load(j) / diagonal[i] };
             }
-        }
+        });
+    }
+
+    /// Calls `change(i, row of x, load)` on the rows that are preset, in parallel. `load(j)` is that row's entry of `b`.
+    fn change_presets(
+        &mut self,
+        check: &ResidualCheck,
+        change: impl Fn(usize, &mut [f64], &dyn Fn(usize) -> f64) + Sync,
+    ) {
+        let Some(presets) = &check.presets else { return };
+        let Self { b, ref factors, loads_presets, .. } = *self;
+        let width = self.x.width();
+        parallel::chunks_mut(self.x.values_mut::<f64>(), parallel::GRAIN * width, |start, chunk| {
+            let rows = start / width..(start + chunk.len()) / width;
+            let later = &presets[presets.partition_point(|&i| (i as usize) < rows.start)..];
+            for i in later.iter().map(|&i| i as usize).take_while(|i| rows.contains(i)) {
+                let load =
+                    |j: usize| if loads_presets && factors[j] != 0.0 { factors[j] * b.column(j)[i] } else { 0.0 };
+                change(i, &mut chunk[(i - rows.start) * width..][..width], &load);
+            }
+        });
+    }
+
+    /// Sets all columns to their starts from a basis, whose load number `first` is the first of them.
+    pub fn start_from(&mut self, check: &ResidualCheck, basis: &BasisSolutions, first: usize) {
+        basis.start(first, &self.factors, &mut self.x);
+        self.preset(check, &|_| true, true);
     }
 
     /// Sets the `chosen` columns to what the caller's array holds: a guess, or the best iterate.
@@ -87,13 +122,15 @@ impl<'a> Iterate<'a> {
 
     /// The iterate without what [`Self::reset`] sets, and with zeros for the unknowns that are solved apart.
     pub fn into_free_part(mut self, check: &ResidualCheck) -> Panel<'static> {
-        let (width, row_info) = (self.x.width(), &check.row_info);
-        for i in check.presets.iter().flatten().map(|&i| i as usize) {
-            for j in 0..self.count() {
-                let rest = self.x.values::<f64>()[i * width + j] - self.entry(i, j) / row_info.diagonal[i];
-                self.x.values_mut()[i * width + j] = if row_info.roles[i].is_prescribed() { 0.0 } else { rest };
+        let count = self.count();
+        let RowInfo { roles, diagonal, .. } = &*check.row_info;
+        self.change_presets(check, |i, row, load| {
+            if roles[i].is_prescribed() {
+                row.fill(0.0);
+            } else {
+                (0..count).for_each(|j| row[j] -= load(j) / diagonal[i]);
             }
-        }
+        });
         self.x
     }
 

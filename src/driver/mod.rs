@@ -12,6 +12,7 @@ mod events;
 mod fallbacks;
 mod history;
 mod iterate;
+pub mod load_basis;
 mod outcome;
 mod prepared;
 mod residual;

@@ -64,7 +64,12 @@ impl PreparedSolver {
         let built = build_preconditioner(task, &system, recipe, provisional, &coarsenings)?;
         let precision = auto::krylov::precision(provisional, &built.cost, settings);
         let global = recipe.scalars == Some(Recurrence::Global);
-        let batch = if global { MAX_WIDTH } else { auto::BATCH };
+        let is_factored = recipe.precond.family == Some(Family::Direct);
+        let batch = match (global, is_factored) {
+            (true, _) => MAX_WIDTH,
+            (false, true) => auto::batch_for_factors(world::max(built.cost.bytes as f64 / system.rows().max(1) as f64)),
+            (false, false) => auto::BATCH,
+        };
         let footprint = Budget::new(task, system.bytes() + built.cost.bytes, precision).footprint(provisional, batch);
         let method = recipe.method.unwrap_or(auto::krylov::method(
             recipe.precond.family,
@@ -116,6 +121,20 @@ impl PreparedSolver {
         self.system = system;
         self.null = known_null_vectors(task, &self.system)?;
         Ok(true)
+    }
+
+    /// How many of the columns that are left make the next batch.
+    pub fn next_batch(&self, left: usize) -> usize {
+        let count = left.min(self.batch);
+        // Only a global method needs its columns together, even if they must be padded.
+        if self.global || count <= auto::BATCH { count } else { count - count % auto::BATCH }
+    }
+
+    /// The width of the panels for a batch of so many columns.
+    pub fn width_for(&self, columns: usize) -> usize {
+        // In single precision a row of 16 is one cache line, and one of 10 or 12 often lies in two, which is slower.
+        let has_short_rows = self.cost.has_single && self.factorisation().is_none() && self.system.a.copies == 1;
+        Panel::width_for(if has_short_rows && columns < auto::BATCH { columns.next_power_of_two() } else { columns })
     }
 
     /// Makes the slow modes fit the values that it has taken.
@@ -191,8 +210,7 @@ impl PreparedSolver {
     /// The inertia of the caller's matrix, if the preconditioner is a symmetric factorisation of all of it.
     pub fn inertia(&self) -> Option<Inertia> {
         let system = &self.system;
-        let is_whole = system.ordering.is_identity() && system.row_factors.iter().all(|&factor| factor == 1.0);
-        let summary = self.factorisation().filter(|_| is_whole && system.snapshot.callback.is_none())?;
+        let summary = self.factorisation().filter(|_| system.is_callers() && system.snapshot.callback.is_none())?;
         summary.inertia
     }
 

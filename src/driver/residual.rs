@@ -10,7 +10,7 @@ use crate::detect::{Role, RowInfo};
 use crate::error::Result;
 use crate::input::{CallbackOperator, Snapshot};
 use crate::kernel::residual::{Residual, Squares};
-use crate::kernel::{Checked, MAX_WIDTH, Operator, Panel, Scalars};
+use crate::kernel::{Checked, MAX_WIDTH, Operator, Panel, Scalars, simd};
 use crate::runtime::{memory, parallel, world};
 use crate::sparse::{Csr, SparseOperator};
 
@@ -117,6 +117,16 @@ impl ResidualCheck {
         }
     }
 
+    /// Works on a copy without the stored zeros from now on, if they are many. That pays over several batches.
+    pub fn drop_stored_zeros(&mut self, nonzeros: usize) {
+        /// The copy costs about as much as a residual of 16 columns.
+        const MAX_NONZERO_SHARE: f64 = 0.75;
+        let k = self.k.matrix();
+        if k.halo.is_none() && (nonzeros as f64) < MAX_NONZERO_SHARE * k.nnz() as f64 {
+            self.k = Checked::new(Arc::new(k.filtered(|_, _, value| value != 0.0)));
+        }
+    }
+
     pub fn rows(&self) -> usize {
         self.weights.len()
     }
@@ -196,12 +206,19 @@ impl ResidualCheck {
         let (width, values) = (r.width(), r.values::<f64>());
         let parts = parallel::map_ranges(self.rows(), parallel::GRAIN, |rows| {
             let (mut plain, mut weighted) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
-            for (row, weight) in values[rows.start * width..].chunks_exact(width).zip(rows.map(&factor)) {
-                for (((r, unit), plain), weighted) in row.iter().zip(&units.0).zip(&mut plain).zip(&mut weighted) {
-                    *plain += (r * unit) * (r * unit);
-                    *weighted += (r * weight) * (r * weight);
-                }
-            }
+            simd::vectorised(
+                #[inline(always)]
+                || {
+                    for (row, weight) in values[rows.start * width..].chunks_exact(width).zip(rows.map(&factor)) {
+                        for (((r, unit), plain), weighted) in
+                            row.iter().zip(&units.0).zip(&mut plain).zip(&mut weighted)
+                        {
+                            *plain += (r * unit) * (r * unit);
+                            *weighted += (r * weight) * (r * weight);
+                        }
+                    }
+                },
+            );
             [Scalars(plain), Scalars(weighted)]
         });
         let mut sums =

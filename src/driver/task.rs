@@ -9,7 +9,7 @@ use crate::direct::{self, SymbolicCache};
 use crate::error::Result;
 use crate::input::Snapshot;
 use crate::kernel::Operator;
-use crate::options::{Family, Options, PrecondRecipe, Recipe, Recurrence, Reuse, Scale, Stop};
+use crate::options::{Family, Guess, Options, PrecondRecipe, Recipe, Recurrence, Reuse, Scale, Stop};
 use crate::precond::{self, BuildContext, Built};
 use crate::runtime::{limits, memory, parallel, world};
 use crate::system::{BlockSystem, FieldOrdering, OrderingRules};
@@ -92,15 +92,17 @@ impl Task {
     pub fn may_learn(&self) -> bool {
         let Options { settings, recipe, .. } = &self.options;
         let is_from_paper = recipe.precond.family.is_some_and(|family| precond::properties(family).is_from_paper);
-        self.may_transform()
-            && settings.stop == Stop::Column
-            && recipe.scalars != Some(Recurrence::Global)
-            && !is_from_paper
+        self.may_transform() && settings.stop == Stop::Column && !is_from_paper
     }
 
     /// Whether it may also profit from earlier solves.
     pub fn may_remember(&self) -> bool {
         self.may_learn() && self.options.settings.reuse == Reuse::Auto
+    }
+
+    /// Whether the loads of a call may start from the solutions for a basis of their span.
+    pub fn may_share_loads(&self) -> bool {
+        self.may_remember() && self.options.settings.guess == Guess::Zero
     }
 
     /// Whether multigrid should keep what would serve new values.

@@ -118,6 +118,8 @@ impl<T: Number, const FMA: bool> Vector<T> for Scalar<T, FMA> {
 }
 
 /// `W` numbers in registers. Each operation is written out for every register, so that none goes through memory.
+///
+/// If the registers do not divide the row, the last overlaps the one before, and both have the same numbers there.
 #[derive(Clone, Copy)]
 pub struct Row<T, V, const W: usize>([V; W], PhantomData<T>);
 
@@ -125,7 +127,7 @@ pub struct Row<T, V, const W: usize>([V; W], PhantomData<T>);
 macro_rules! each {
     ($k:ident => $body:expr) => {
         let mut $k = 0;
-        while $k < const { W / V::LANES } {
+        while $k < const { W.div_ceil(V::LANES) } {
             $body;
             $k += 1;
         }
@@ -133,6 +135,13 @@ macro_rules! each {
 }
 
 impl<T: Number, V: Vector<T>, const W: usize> Row<T, V, W> {
+    /// Where register `k` starts. It ends within the row.
+    #[inline(always)]
+    fn start(k: usize) -> usize {
+        assert!(W >= V::LANES);
+        (k * V::LANES).min(W.saturating_sub(V::LANES))
+    }
+
     #[inline(always)]
     pub fn splat(value: T) -> Self {
         Self([V::splat(value); W], PhantomData)
@@ -142,14 +151,14 @@ impl<T: Number, V: Vector<T>, const W: usize> Row<T, V, W> {
     pub fn load<U: Number>(from: &[U; W]) -> Self {
         let mut row = Self::splat(T::ZERO);
         // SAFETY: register `k` ends within the `W` numbers.
-        each!(k => row.0[k] = unsafe { V::load(from.as_ptr().add(k * V::LANES)) });
+        each!(k => row.0[k] = unsafe { V::load(from.as_ptr().add(Self::start(k))) });
         row
     }
 
     #[inline(always)]
     pub fn store<U: Number>(&self, to: &mut [U; W]) {
         // SAFETY: register `k` ends within the `W` numbers.
-        each!(k => unsafe { self.0[k].store(to.as_mut_ptr().add(k * V::LANES)) });
+        each!(k => unsafe { self.0[k].store(to.as_mut_ptr().add(Self::start(k))) });
     }
 
     /// `self += factor · x`.
@@ -157,7 +166,7 @@ impl<T: Number, V: Vector<T>, const W: usize> Row<T, V, W> {
     pub fn add_scaled<U: Number>(&mut self, factor: T, x: &[U; W]) {
         let factor = V::splat(factor);
         // SAFETY: register `k` ends within the `W` numbers.
-        each!(k => self.0[k] = factor.fma(unsafe { V::load(x.as_ptr().add(k * V::LANES)) }, self.0[k]));
+        each!(k => self.0[k] = factor.fma(unsafe { V::load(x.as_ptr().add(Self::start(k))) }, self.0[k]));
     }
 
     /// `self += a · b`, lane by lane.

@@ -4,6 +4,7 @@
 mod buffer;
 pub mod columns;
 mod compressed;
+pub mod dense;
 mod lanes;
 mod operator;
 mod packed;

@@ -1,6 +1,6 @@
 //! The one interface of matrices, preconditioners, inner solvers and callbacks.
 
-use super::{Panel, Precision};
+use super::{Panel, Precision, Scalars};
 use crate::error::{Result, refuse};
 
 /// A linear map on panels. Applying it is collective.
@@ -33,6 +33,12 @@ pub trait Operator: Send + Sync {
         let mut y = x.like();
         self.apply(x, &mut y)?;
         Ok(y)
+    }
+
+    /// Adds the image of `x` to `y`, each column times its factor.
+    fn add_image(&self, x: &Panel, factors: &Scalars, y: &mut Panel) -> Result<()> {
+        y.add_scaled(*factors, &self.image(x)?);
+        Ok(())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::buffer::Buffer;
-use super::{MAX_WIDTH, Precision, Real};
+use super::{MAX_WIDTH, Precision, Real, simd};
 use crate::runtime::parallel;
 
 /// Whose the numbers of a panel are.
@@ -26,11 +26,18 @@ pub struct Panel<'a> {
 
 /// Numbers per task in row-by-row loops.
 const GRAIN: usize = 1 << 15;
+/// A task that transposes has a page or two of each column, and takes as many columns at a time as fill a cache line.
+const TRANSPOSED_TASK_ROWS: usize = 1024;
+const GROUP: usize = 8;
 
 impl Panel<'_> {
-    /// The narrowest width that holds so many columns: 1, 2, 4, 8 or a multiple of 16.
+    /// The narrowest width that holds so many columns and has kernels: 1, 2, 3, an even number up to 12, or a multiple of 16.
     pub fn width_for(columns: usize) -> usize {
-        if columns <= 16 { columns.next_power_of_two() } else { columns.next_multiple_of(16) }
+        match columns {
+            0..=3 => columns.max(1),
+            4..=12 => columns.next_multiple_of(2),
+            _ => columns.next_multiple_of(16),
+        }
     }
 
     /// A panel with arbitrary contents, to be overwritten.
@@ -159,7 +166,7 @@ impl Panel<'_> {
     }
 
     /// Copies row `i` into the start of `row`.
-    #[inline]
+    #[inline(always)]
     pub fn read_row(&self, i: usize, row: &mut [f64]) {
         let (span, row) = (i * self.width..(i + 1) * self.width, &mut row[..self.width]);
         match self.precision {
@@ -183,6 +190,55 @@ impl Panel<'_> {
                 }
             }),
         }
+    }
+
+    /// Calls `change(i, row)` on every row, in parallel and with the widest registers. It must be `#[inline(always)]`.
+    pub fn change_rows<T: Real>(&mut self, change: impl Fn(usize, &mut [T]) + Sync) {
+        let width = self.width;
+        parallel::chunks_mut(self.values_mut::<T>(), GRAIN.next_multiple_of(width), |start, chunk| {
+            simd::vectorised(
+                #[inline(always)]
+                || {
+                    for (i, row) in (start / width..).zip(chunk.chunks_exact_mut(width)) {
+                        change(i, row);
+                    }
+                },
+            );
+        });
+    }
+
+    /// Sets each column `j` for which `source(j)` has numbers and a factor to their product. With a factor of zero the
+    /// numbers are not read.
+    pub fn interleave<'s>(&mut self, source: &(dyn Fn(usize) -> Option<(&'s [f64], f64)> + Sync)) {
+        let width = self.width;
+        let sources: [_; MAX_WIDTH] = std::array::from_fn(|j| if j < width { source(j) } else { None });
+        parallel::chunks_mut(self.values_mut::<f64>(), TRANSPOSED_TASK_ROWS * width, |start, chunk| {
+            let rows = start / width..(start + chunk.len()) / width;
+            for (group, sources) in sources[..width].chunks(GROUP).enumerate() {
+                let numbers = |k: usize| sources.get(k).copied().flatten().filter(|source| source.1 != 0.0);
+                if let [Some(a), Some(b), Some(c), Some(d), Some(e), Some(f), Some(g), Some(h)] =
+                    std::array::from_fn(numbers)
+                {
+                    let columns = [a, b, c, d, e, f, g, h].map(|(values, factor)| (&values[rows.clone()], factor));
+                    for (i, row) in chunk.chunks_exact_mut(width).enumerate().take(rows.len()) {
+                        for (slot, (values, factor)) in row[group * GROUP..][..GROUP].iter_mut().zip(columns) {
+                            *slot = factor * values[i];
+                        }
+                    }
+                    continue;
+                }
+                for (j, source) in (group * GROUP..).zip(sources) {
+                    let slots = chunk.chunks_exact_mut(width).map(|row| &mut row[j]);
+                    match *source {
+                        None => (),
+                        Some((_, 0.0)) => slots.for_each(|slot| *slot = 0.0),
+                        Some((values, factor)) => {
+                            slots.zip(&values[rows.clone()]).for_each(|(slot, x)| *slot = factor * x)
+                        }
+                    }
+                }
+            }
+        });
     }
 
     pub fn clear(&mut self) {

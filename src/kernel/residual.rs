@@ -5,13 +5,15 @@
 
 use std::ops::Range;
 
-use super::lanes::{Row, Vector};
-use super::simd::{LaneKernel, dispatch_lanes};
+use super::lanes::{CACHE_LINE, Row, Vector, prefetch};
+use super::simd::{self, LaneKernel, dispatch_lanes};
 use super::{MAX_WIDTH, Panel, Rows, Scalars};
 use crate::runtime::parallel;
 
 /// Rows per task.
 const GRAIN: usize = 1024;
+/// Wide rows of the unknowns fall out of the cache between their uses, and are asked for so many entries early.
+const ENTRIES_AHEAD: usize = 16;
 /// A sum of `n` terms is rounded about √n times by a fraction of ε. This many ε for each √n is the usual level of a row.
 const ROUNDINGS_PER_ROOT: f64 = 0.25;
 /// Among 100,000 rows some exceed that level however long one refines, so an entry is rounding up to this multiple of it.
@@ -76,15 +78,19 @@ impl Residual<'_> {
         let tasks = r.values_mut::<f64>().chunks_mut(size * width).zip(&mut parts).enumerate();
         parallel::drain(tasks, |(task, (r, squares))| {
             let rows = task * size..task * size + r.len() / width;
-            for column in (0..width).step_by(16) {
+            // Its sums fill eight of the registers.
+            let strip = if simd::has_avx512() && width.is_multiple_of(32) { 32 } else { width.min(16) };
+            for column in (0..width).step_by(strip) {
                 let part = Part { job: self, rows: rows.clone(), column, r, squares };
-                match width {
-                    1 => dispatch_lanes::<f64, 1, _>(OfWidth::<1>(part)),
-                    2 => dispatch_lanes::<f64, 2, _>(OfWidth::<2>(part)),
-                    4 => dispatch_lanes::<f64, 4, _>(OfWidth::<4>(part)),
-                    8 => dispatch_lanes::<f64, 8, _>(OfWidth::<8>(part)),
-                    _ => dispatch_lanes::<f64, 16, _>(OfWidth::<16>(part)),
+                macro_rules! widths {
+                    ($($w:literal)*) => {
+                        match strip {
+                            $($w => dispatch_lanes::<f64, $w, _>(OfWidth::<$w>(part)),)*
+                            _ => dispatch_lanes::<f64, 16, _>(OfWidth::<16>(part)),
+                        }
+                    };
                 }
+                widths!(1 2 3 4 6 8 10 12 32);
             }
         });
         parts.into_iter().fold(Squares::ZERO, Squares::plus)
@@ -124,11 +130,17 @@ impl<const W: usize> LaneKernel<f64> for OfWidth<'_, W> {
         for (i, r) in rows.zip(r.as_chunks_mut::<W>().0.iter_mut().skip(column / W).step_by(strips)) {
             let entries = k.starts[i]..k.ends[i];
             let (mut sum, mut size) = (Row::<f64, V, W>::splat(0.0), Row::<f64, V, W>::load(r).magnitudes());
-            for (&j, &value) in k.idx[entries.clone()].iter().zip(&k.val[entries.clone()]) {
-                let mut term = Row::<f64, V, W>::load(&x[j as usize * strips]);
-                term.scale(value);
-                sum.add(&term);
-                size.add(&term.magnitudes());
+            for (entry, (&j, &value)) in entries.clone().zip(k.idx[entries.clone()].iter().zip(&k.val[entries.clone()]))
+            {
+                if const { W >= 16 }
+                    && let Some(&ahead) = k.idx.get(entry + ENTRIES_AHEAD)
+                {
+                    let row = x.as_ptr().wrapping_add(ahead as usize * strips).cast::<f64>();
+                    (0..W).step_by(CACHE_LINE / 8).for_each(|c| prefetch(row.wrapping_add(c)));
+                }
+                let unknowns = Row::<f64, V, W>::load(&x[j as usize * strips]);
+                sum.add_product(&Row::splat(value), &unknowns);
+                size.add_product(&Row::splat(value.abs()), &unknowns.magnitudes());
             }
             if let Some(&hidden) = job.hidden.get(i) {
                 size.add_product(&Row::splat(hidden), &Row::load(&x[i * strips]).magnitudes());

@@ -104,7 +104,7 @@ impl<'a, T: Real, U: Real> Product<'a, T, U> {
             return;
         }
         // With few registers to add into, more sets of them hide the latency of the multiply-add on a long row.
-        if const { W / V::LANES <= 3 } && left >= 8 {
+        if const { W.div_ceil(V::LANES) <= 3 } && left >= 8 {
             let mut others = [Row::splat(T::ZERO); 3];
             while left >= 4 {
                 add_next!(sum);
@@ -152,7 +152,7 @@ fn run_at_width<T: Real, L: RowLoop<T>>(body: &L, width: usize, rows: Range<usiz
         };
     }
     // The widths of panels, times one, two or three components.
-    widths!(1 2 3 4 6 8 12 16 24 32 48);
+    widths!(1 2 3 4 6 8 9 10 12 16 18 20 24 30 32 36 48);
 }
 
 /// What a product is added to.
@@ -205,7 +205,9 @@ impl<T: Real, U: Real> RowLoop<T> for Multiply<'_, T, U> {
 }
 
 /// Entries per task of a product.
-const GRAIN: usize = 1 << 14;
+pub const GRAIN: usize = 1 << 14;
+/// A row costs as much as so many entries.
+const ROW_OVERHEAD: usize = 4;
 
 /// `y = base + factor · A x`, summed in the matrix's precision `T` on panels of precision `U`.
 ///
@@ -223,9 +225,19 @@ pub fn multiply<T: Real, U: Real>(
     assert!(targets.is_none_or(|targets| targets.is_sorted_by(|a, b| a < b)));
     let y = Strip::of_mut(y);
     let body = Multiply::<T, U> { a, factor: T::from_f64(factor), x: Strip::of(x), base: base.strip(y), y, targets };
-    let entries = a.ends.last().map_or(0, |end| end - a.starts[0]);
-    let size = parallel::sparse_task_rows(rows, entries, GRAIN);
-    parallel::for_each(rows.div_ceil(size), &|k| run_at_width(&body, width, k * size..rows.min((k + 1) * size)));
+    // Tasks are cut by their entries, as the rows of constraints are often many times as long as the others.
+    let work_before =
+        |i: usize| a.starts.get(i).or(a.ends.last()).map_or(0, |start| start - a.starts[0]) + ROW_OVERHEAD * i;
+    let tasks = work_before(rows) / GRAIN + 1;
+    let first_row = |task: usize| {
+        let mut bounds = 0..rows;
+        while !bounds.is_empty() && task < tasks {
+            let middle = bounds.start.midpoint(bounds.end);
+            bounds = if work_before(middle) < task * GRAIN { middle + 1..bounds.end } else { bounds.start..middle };
+        }
+        bounds.end
+    };
+    parallel::for_each(tasks, &|task| run_at_width(&body, width, first_row(task)..first_row(task + 1)));
 }
 
 /// One sweep `xᵢ = dᵢ (bᵢ − Σ Aᵢⱼ xⱼ)` over the rows, where `A` is the sum of the parts.

@@ -5,10 +5,10 @@
 //! Gauss-Seidel, or an exact triangular solve, in an order that depends on the matrix alone.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Rows;
-use crate::runtime::{memory, parallel, team};
+use crate::runtime::{memory, parallel};
 
 /// Which way a sweep goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +41,7 @@ impl Clone for CheckedPatterns {
 
 const LEAST_CHUNKS: usize = 8;
 const USUAL_CHUNKS: usize = 16;
-const MOST_CHUNKS: usize = 128;
+const MOST_CHUNKS: usize = parallel::MAX_TURNS;
 const LEAST_ENTRIES_PER_CHUNK: usize = 4000;
 
 impl Schedule {
@@ -117,23 +117,11 @@ impl Schedule {
         chunk * self.size..self.rows.min((chunk + 1) * self.size)
     }
 
-    pub(super) fn run(&self, direction: Direction, task: &(dyn Fn(Range<usize>) + Sync)) {
-        /// Releases the waiting chunks even if the task unwinds.
-        struct Finish<'a>(&'a AtomicBool);
-        impl Drop for Finish<'_> {
-            fn drop(&mut self) {
-                self.0.store(true, Ordering::Release);
-            }
-        }
-        let (count, done) = (self.sequence.len(), [const { AtomicBool::new(false) }; MOST_CHUNKS]);
+    /// Calls `task` on the rows of each chunk, once the earlier chunks that it is coupled to are done.
+    pub fn run(&self, direction: Direction, task: &(dyn Fn(Range<usize>) + Sync)) {
+        let count = self.sequence.len();
         let chunk = |turn: usize| self.sequence[if direction == Direction::Forward { turn } else { count - 1 - turn }];
-        // Turns are handed out in ascending order, so whatever a task waits for is under way.
-        parallel::for_each(count, &|turn| {
-            let _finish = Finish(&done[turn]);
-            for earlier in (0..turn).filter(|&earlier| self.coupled[chunk(turn)] >> chunk(earlier) & 1 == 1) {
-                (0..).take_while(|_| !done[earlier].load(Ordering::Acquire)).for_each(team::pause);
-            }
-            task(self.span(chunk(turn)));
-        });
+        let waits = |turn: usize, earlier: usize| self.coupled[chunk(turn)] >> chunk(earlier) & 1 == 1;
+        parallel::for_each_in_turn(count, waits, &|turn| task(self.span(chunk(turn))));
     }
 }

@@ -44,7 +44,7 @@ impl<K: LaneKernel<T>, T: Real, V: Vector<T>> pulp::WithSimd for InLanes<K, T, V
     }
 }
 
-/// Runs `kernel` on this thread with the widest registers that divide a row of `W` numbers.
+/// Runs `kernel` on this thread with the widest registers that a row of `W` numbers fills.
 #[inline]
 pub fn dispatch_lanes<T: Real, const W: usize, K: LaneKernel<T>>(kernel: K) {
     macro_rules! run {
@@ -55,17 +55,17 @@ pub fn dispatch_lanes<T: Real, const W: usize, K: LaneKernel<T>>(kernel: K) {
     #[cfg(target_arch = "x86_64")]
     {
         use pulp::x86::{V3, V4};
-        if const { (W * size_of::<T>()).is_multiple_of(64) }
+        if const { W * size_of::<T>() >= 64 }
             && let Some(simd) = V4::try_new().filter(|_| ceiling() >= AVX512)
         {
             return run!(simd, T::Bits512);
         }
         if let Some(simd) = V3::try_new().filter(|_| ceiling() >= AVX2) {
-            return if const { (W * size_of::<T>()).is_multiple_of(32) } {
+            return if const { W * size_of::<T>() >= 32 } {
                 run!(simd, T::Bits256)
-            } else if const { (W * size_of::<T>()).is_multiple_of(16) } {
+            } else if const { W * size_of::<T>() >= 16 } {
                 run!(simd, T::Bits128)
-            } else if const { (W * size_of::<T>()).is_multiple_of(8) } {
+            } else if const { W * size_of::<T>() >= 8 } {
                 run!(simd, T::Bits64)
             } else {
                 run!(simd, Scalar<T, true>)
@@ -74,19 +74,41 @@ pub fn dispatch_lanes<T: Real, const W: usize, K: LaneKernel<T>>(kernel: K) {
     }
     #[cfg(target_arch = "aarch64")]
     if ceiling() > BASELINE {
-        if const { (W * size_of::<T>()).is_multiple_of(16) } {
+        if const { W * size_of::<T>() >= 16 } {
             return run!(pulp::Scalar::new(), T::Bits128);
-        } else if const { (W * size_of::<T>()).is_multiple_of(8) } {
+        } else if const { W * size_of::<T>() >= 8 } {
             return run!(pulp::Scalar::new(), T::Bits64);
         }
     }
     run!(pulp::Scalar::new(), Scalar<T, { cfg!(target_arch = "aarch64") }>);
 }
 
+/// Runs a plain loop, compiled for the widest registers. The closure must be `#[inline(always)]`.
+#[inline]
+pub fn vectorised(work: impl FnOnce()) {
+    struct Plain<F>(F);
+    impl<F: FnOnce()> LaneKernel<f32> for Plain<F> {
+        #[inline(always)]
+        fn run<V: Vector<f32>>(self) {
+            self.0();
+        }
+    }
+    dispatch_lanes::<f32, 16, _>(Plain(work));
+}
+
+/// Whether [`dispatch_lanes`] has registers of 512 bits.
+#[inline]
+pub fn has_avx512() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return pulp::x86::V4::is_available() && ceiling() >= AVX512;
+    #[cfg(not(target_arch = "x86_64"))]
+    false
+}
+
 /// The instruction set that [`dispatch_lanes`] uses.
 pub fn name() -> &'static str {
     #[cfg(target_arch = "x86_64")]
-    if pulp::x86::V4::is_available() && ceiling() >= AVX512 {
+    if has_avx512() {
         return "AVX-512";
     } else if pulp::x86::V3::is_available() && ceiling() >= AVX2 {
         return "AVX2";

@@ -2,8 +2,11 @@
 //!
 //! A deflated column of a panel is zero, and so are its row and column here. Panels are in double precision.
 
-use super::{MAX_WIDTH, Panel, Precision, Scalars, Space, tall};
+use super::{MAX_WIDTH, Panel, Precision, Scalars, Space, columns, dense, tall};
 use crate::runtime::world::{self, Reduction};
+
+/// A pivot below so many roundings of the largest entry is zero.
+const NULL_ROUNDINGS: f64 = 16.0;
 
 /// A small dense matrix, stored by rows.
 pub struct Square(Panel<'static>);
@@ -39,26 +42,9 @@ impl Square {
 
     /// `self⁻¹ · right` by elimination with complete pivoting. Unknowns beyond the rank are zero.
     pub fn solve(&self, mut right: Self) -> Self {
-        let (order, mut a) = (self.order(), Self(self.0.duplicate()));
-        let (mut free_row, mut row_of, mut first) = ([true; MAX_WIDTH], [None; MAX_WIDTH], None);
-        loop {
-            let open =
-                (0..order * order).map(|e| (e / order, e % order)).filter(|&(i, j)| free_row[i] && row_of[j].is_none());
-            let Some((p, q)) = open.max_by(|&e, &f| a[e].abs().total_cmp(&a[f].abs())) else { break };
-            let pivot = a[(p, q)];
-            if pivot.abs() <= 16.0 * f64::EPSILON * *first.get_or_insert(pivot.abs()) {
-                break;
-            }
-            (free_row[p], row_of[q]) = (false, Some(p));
-            for i in (0..order).filter(|&i| i != p) {
-                let multiplier = a[(i, q)] / pivot;
-                for j in 0..order {
-                    a[(i, j)] -= multiplier * a[(p, j)];
-                    right[(i, j)] -= multiplier * right[(p, j)];
-                }
-            }
-        }
-        Self::from_fn(order, |q, j| row_of[q].map_or(0.0, |p| right[(p, j)] / a[(p, q)]))
+        let null = NULL_ROUNDINGS * f64::EPSILON * columns::largest::<f64>(self.0.values());
+        dense::solve(self.order(), self.0.values(), right.0.values_mut(), null);
+        right
     }
 
     /// One for each column whose diagonal entry is not zero.
@@ -75,8 +61,8 @@ impl Panel<'_> {
 
     /// `self · C`.
     pub fn times(&self, c: &Square) -> Panel<'static> {
-        let mut product = self.zeros_like();
-        product.add_product(1.0, self, c);
+        let mut product = self.like();
+        tall::combine(&mut product, false, 1.0, &[self], c.0.values());
         product
     }
 }

@@ -61,26 +61,60 @@ impl<T: Real, const A: usize, const B: usize> LaneKernel<T> for Products<'_, T, 
     }
 }
 
-/// `Y += X C`, for `B` columns of Y at a time.
+/// `Y += X C`, or `Y = X C` unless it `keeps`, for `B` columns of Y at a time.
 struct Accumulation<'a, T, const B: usize> {
     x: Slab<'a, T>,
     c: Slab<'a, T>,
     y: &'a mut [T],
+    keeps: bool,
+}
+
+impl<T: Real, const B: usize> Accumulation<'_, T, B> {
+    /// `R` rows from number `first` on, which share each load of C.
+    #[inline(always)]
+    fn rows<V: Vector<T>, const R: usize>(&mut self, first: usize) {
+        let Self { x, c, ref mut y, keeps } = *self;
+        let step = c.width / B;
+        let c_groups = c.values.as_chunks::<B>().0;
+        let y_groups = &mut y.as_chunks_mut::<B>().0[first * step..][..R * step];
+        let mut x_rows: [&[T]; R] = [&[]; R];
+        for r in 0..R {
+            x_rows[r] = &x.values[(first + r) * x.width..][..x.width];
+        }
+        for b in 0..step {
+            let mut sums = [Row::<T, V, B>::splat(T::ZERO); R];
+            for r in (0..R).filter(|_| keeps) {
+                sums[r] = Row::load(&y_groups[r * step + b]);
+            }
+            for k in 0..x.width {
+                let row = Row::load(&c_groups[k * step + b]);
+                for r in 0..R {
+                    sums[r].add_product(&Row::splat(x_rows[r][k]), &row);
+                }
+            }
+            for r in 0..R {
+                sums[r].store(&mut y_groups[r * step + b]);
+            }
+        }
+    }
 }
 
 impl<T: Real, const B: usize> LaneKernel<T> for Accumulation<'_, T, B> {
     #[inline(always)]
-    fn run<V: Vector<T>>(self) {
-        let Self { x, c, y } = self;
-        let (c_groups, step) = (c.values.as_chunks::<B>().0, c.width / B);
-        for (x_row, y_row) in x.values.chunks_exact(x.width).zip(y.chunks_exact_mut(c.width)) {
-            for (b, group) in y_row.as_chunks_mut::<B>().0.iter_mut().enumerate() {
-                let mut sum = Row::<T, V, B>::load(group);
-                for (k, &factor) in x_row.iter().enumerate() {
-                    sum.add_scaled(factor, &c_groups[k * step + b]);
-                }
-                sum.store(group);
-            }
+    fn run<V: Vector<T>>(mut self) {
+        let rows = self.y.len() / self.c.width;
+        let mut first = 0;
+        // As many rows as leave their sums in twelve registers.
+        while const { B <= 2 * V::LANES } && first + 6 <= rows {
+            self.rows::<V, 6>(first);
+            first += 6;
+        }
+        while const { B > 2 * V::LANES } && first + 2 <= rows {
+            self.rows::<V, 2>(first);
+            first += 2;
+        }
+        for last in first..rows {
+            self.rows::<V, 1>(last);
         }
     }
 }
@@ -115,24 +149,39 @@ fn products_in<T: Real>(x: &Panel, y: &Panel, weights: Option<&[f64]>, out: &mut
 
 /// `Y += factor · X C`.
 pub fn accumulate(y: &mut Panel, factor: f64, x: &Panel, c: &[f64]) {
-    match x.precision() {
-        Precision::Single => accumulate_in::<f32>(y, factor, x, c),
-        Precision::Double => accumulate_in::<f64>(y, factor, x, c),
+    combine(y, true, factor, &[x], c);
+}
+
+/// `Y = factor · X C`, plus the old Y if it `keeps` that. The columns of X are those of several panels.
+pub fn combine(y: &mut Panel, keeps: bool, factor: f64, x: &[&Panel], c: &[f64]) {
+    match y.precision() {
+        _ if x.is_empty() && !keeps => y.clear(),
+        Precision::Single => combine_in::<f32>(y, keeps, factor, x, c),
+        Precision::Double => combine_in::<f64>(y, keeps, factor, x, c),
     }
 }
 
-fn accumulate_in<T: Real>(y: &mut Panel, factor: f64, x: &Panel, c: &[f64]) {
-    assert!(c.len() == x.width() * y.width() && y.width() <= MAX_WIDTH);
-    let mut scaled = x.with_rows(y.width());
+fn combine_in<T: Real>(y: &mut Panel, keeps: bool, factor: f64, panels: &[&Panel], c: &[f64]) {
+    let width = y.width();
+    assert!(c.len() == panels.iter().map(|x| x.width()).sum::<usize>() * width && width <= MAX_WIDTH);
+    let mut scaled = y.with_rows(c.len() / width);
     scaled.values_mut().iter_mut().zip(c).for_each(|(to, from): (&mut T, _)| *to = T::from_f64(factor * from));
-    let c = Slab { values: scaled.values::<T>(), width: y.width() };
-    parallel::chunks_mut(y.values_mut::<T>(), GRAIN * c.width, |start, y| {
-        let x = Slab { values: &x.values::<T>()[start / c.width * x.width()..], width: x.width() };
-        match c.width {
-            1 | 2 => dispatch_lanes::<T, 1, _>(Accumulation::<T, 1> { x, c, y }),
-            4 => dispatch_lanes::<T, 4, _>(Accumulation::<T, 4> { x, c, y }),
-            8 => dispatch_lanes::<T, 8, _>(Accumulation::<T, 8> { x, c, y }),
-            _ => dispatch_lanes::<T, 16, _>(Accumulation::<T, 16> { x, c, y }),
+    // Tasks this short keep their part of Y in the cache from one panel to the next.
+    parallel::chunks_mut(y.values_mut::<T>(), 6 * TILE * width, |start, y| {
+        let mut rest = scaled.values::<T>();
+        for (k, x) in panels.iter().enumerate() {
+            let x = Slab { values: &x.values::<T>()[start / width * x.width()..], width: x.width() };
+            let c = Slab { values: rest.split_off(..x.width * width).unwrap_or_default(), width };
+            let keeps = keeps || k > 0;
+            macro_rules! widths {
+                ($($w:literal)*) => {
+                    match width {
+                        $($w => dispatch_lanes::<T, $w, _>(Accumulation::<T, $w> { x, c, y, keeps }),)*
+                        _ => dispatch_lanes::<T, 16, _>(Accumulation::<T, 16> { x, c, y, keeps }),
+                    }
+                };
+            }
+            widths!(1 2 3 4 6 8 10 12);
         }
     });
 }
@@ -148,7 +197,7 @@ mod tests {
         // Small whole numbers keep the sums exact in either precision.
         let entry = |seed: u64, i: usize, j: usize| (3.0 * noise(seed, (64 * i + j) as u64)).round();
         let weights: Vec<f64> = (0..ROWS).map(|i| entry(3, i, 0)).collect();
-        for (a, b) in [(1, 1), (2, 4), (8, 1), (8, 2), (16, 8), (4, 16), (8, 48)] {
+        for (a, b) in [(1, 1), (2, 4), (8, 1), (8, 2), (16, 8), (4, 16), (8, 48), (8, 3), (6, 10), (10, 12), (16, 6)] {
             for precision in [Precision::Single, Precision::Double] {
                 let x = Panel::from_fn(ROWS, a, |i, k| entry(1, i, k)).converted(precision);
                 let (mut y, mut c) =

@@ -4,7 +4,7 @@ use super::rows::{Base, Sweep, multiply};
 use super::{Direction, Panel, Precision, Real, Rows, Scalars, Schedule, Space, random};
 use crate::runtime::context::Context;
 
-const WIDTHS: [usize; 8] = [1, 2, 4, 8, 16, 32, 48, 64];
+const WIDTHS: [usize; 12] = [1, 2, 3, 4, 6, 8, 10, 12, 16, 32, 48, 64];
 const PRECISIONS: [Precision; 2] = [Precision::Single, Precision::Double];
 
 fn whole(seed: usize, i: usize) -> f64 {
@@ -40,7 +40,7 @@ fn on_three_threads(work: impl FnOnce()) {
 fn check_product<T: Real, U: Real>(precision: Precision) {
     let (rows, (ptr, idx)) = (1500, pattern(1500));
     let val: Vec<T> = (0..idx.len()).map(|k| T::from_f64(whole(0, k))).collect();
-    for width in WIDTHS {
+    for width in WIDTHS.into_iter().chain([9, 18, 20, 24, 30, 36]) {
         let (x, mut y) = (panel(1, rows, width, precision), panel(2, rows, width, precision));
         multiply::<T, U>(Rows::new(&ptr, &idx, &val), None, -2.0, &x, Base::Output, &mut y);
         let term = |k: usize, j: usize| whole(0, k) * whole(1, idx[k] as usize * width + j);

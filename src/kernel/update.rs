@@ -16,6 +16,8 @@ const TILE_COLUMNS: usize = 6;
 const MOST_TILE_ROWS: usize = 32;
 /// A multiple of both. So many columns of the right factor stay in the second-level cache while the left one passes.
 pub const BLOCK: usize = 96;
+/// Shorter columns are updated in less time than a task takes to be stolen.
+const MIN_SHARED_ROWS: usize = 4 * BLOCK;
 /// The numbers that select the widest registers.
 pub(super) const WIDEST: usize = 16;
 
@@ -73,6 +75,22 @@ impl<T: Real> Update<T> {
             let _flushing = host::flush_denormals();
             dispatch_lanes::<T, WIDEST, _>(CopyBlock { l, u, first_pivot, pivots, rows, columns, left, right });
         });
+    }
+
+    /// [`Self::apply`] for a few long columns that other work waits for. Idle threads may take a part.
+    pub fn apply_shared(&self, mut target: PackedColumns<T>) {
+        // With two threads the other is seldom idle, and each part reads the whole left factor again.
+        if parallel::threads() <= 2 || target.order - target.range.start < MIN_SHARED_ROWS {
+            return self.apply(target);
+        }
+        let mut parts = Vec::new();
+        while !target.range.is_empty() {
+            let end = target.range.start + 2 * TILE_COLUMNS;
+            let part;
+            (part, target) = target.split_at(end);
+            parts.push(part);
+        }
+        parallel::drain(parts.into_iter(), |part| self.apply(part));
     }
 
     /// Updates some of the columns that it was prepared for.

@@ -12,8 +12,10 @@ use super::{MAX_WIDTH, Panel, Precision, Real, Scalars};
 use crate::runtime::parallel;
 
 const LANES: usize = 16;
-/// A multiple of every width up to [`MAX_WIDTH`].
-const TILE: usize = 3072;
+/// A multiple of [`LANES`] times every number of phases.
+const TILE: usize = 2880;
+/// Of a panel of ten columns.
+const MAX_PHASES: usize = 5;
 const LEAST_TILES_PER_TASK: usize = 4;
 const MOST_TASKS: usize = 128;
 
@@ -55,6 +57,7 @@ struct Cut {
     task: usize,
     /// Groups until the columns repeat.
     phases: usize,
+    columns: [[u8; LANES]; MAX_PHASES],
 }
 
 impl Cut {
@@ -63,7 +66,9 @@ impl Cut {
         // Any other width is components taken as columns. That is one long column, as they share their coefficients.
         let width = if width <= MAX_WIDTH && width == Panel::width_for(width) { width } else { 1 };
         let task = len.div_ceil(TILE * MOST_TASKS).max(LEAST_TILES_PER_TASK) * TILE;
-        Self { len, width, task, phases: width.div_ceil(LANES) }
+        let mut columns = [[0; LANES]; MAX_PHASES];
+        columns.as_flattened_mut().iter_mut().zip((0..width as u8).cycle()).for_each(|(slot, column)| *slot = column);
+        Self { len, width, task, phases: width >> width.trailing_zeros().min(LANES.ilog2()), columns }
     }
 
     fn tasks(self) -> usize {
@@ -71,12 +76,12 @@ impl Cut {
     }
 
     #[inline(always)]
-    fn column(self, phase: usize, lane: usize) -> usize {
-        phase * LANES + (lane & (self.width.min(LANES) - 1))
+    fn column(&self, phase: usize, lane: usize) -> usize {
+        usize::from(self.columns[phase][lane]) % MAX_WIDTH
     }
 
     #[inline(always)]
-    fn lanes<T: Real>(self, scalars: &Scalars, phase: usize) -> Group<T> {
+    fn lanes<T: Real>(&self, scalars: &Scalars, phase: usize) -> Group<T> {
         let mut lanes = [T::ZERO; LANES];
         for lane in 0..LANES {
             lanes[lane] = T::from_f64(scalars[self.column(phase, lane)]);
@@ -130,7 +135,8 @@ fn combine_tile<T: Real, U: Real, V: Vector<T>, const N: usize>(
             sum.store(&mut y[g]);
             g += cut.phases;
         }
-        for (lane, y) in y_tail.iter_mut().enumerate() {
+        let has_tail = g == y.len();
+        for (lane, y) in y_tail.iter_mut().enumerate().filter(|_| has_tail) {
             *y = if keep.is_some() { factor[lane] * *y } else { T::ZERO };
             for k in 0..N {
                 *y = *y + c[k][lane] * x[k].1[lane].cast();
@@ -160,8 +166,12 @@ fn weigh<T: Real>(cut: Cut, x: &[T], weights: &[f64], first: usize, out: &mut [T
     match cut.width {
         1 => out.iter_mut().zip(x).zip(weights).for_each(|((out, &x), &weight)| *out = T::from_f64(weight) * x),
         2 => rows::<T, 2>(x, weights, 1, out),
+        3 => rows::<T, 3>(x, weights, 1, out),
         4 => rows::<T, 4>(x, weights, 1, out),
+        6 => rows::<T, 6>(x, weights, 1, out),
         8 => rows::<T, 8>(x, weights, 1, out),
+        10 => rows::<T, 10>(x, weights, 1, out),
+        12 => rows::<T, 12>(x, weights, 1, out),
         _ => rows::<T, LANES>(x, weights, cut.phases, out),
     }
 }
@@ -205,11 +215,11 @@ fn dot_tile<T: Real, V: Vector<T>, const L: usize, const R: usize>(
         for r in 0..R {
             for l in 0..L {
                 let sums = &mut sums[(r * L + l) * cut.width..];
-                match sums[phase * LANES..].first_chunk_mut::<LANES>().filter(|_| cut.width >= LANES) {
+                match sums[cut.column(phase, 0)..].first_chunk_mut::<LANES>().filter(|_| cut.width >= LANES) {
                     Some(sums) => (0..LANES).for_each(|lane| sums[lane] += lanes[r][l][lane].to_f64()),
                     None => (0..LANES).for_each(|lane| sums[cut.column(phase, lane)] += lanes[r][l][lane].to_f64()),
                 }
-                for k in groups * LANES..left[0].len() {
+                for k in (groups * LANES..left[0].len()).filter(|_| phase == 0) {
                     sums[k % cut.width] += (left[l][k] * right[r][k]).to_f64();
                 }
             }

@@ -88,7 +88,7 @@ impl SlowModes {
             |&j: &usize| monitor.is_running(j) && monitor.share_left(j) > SLOW_STEP.powi(monitor.steps as i32);
         let slow: Vec<usize> = (0..x.width()).filter(is_slow).take(MOST_CANDIDATES / 2).collect();
         let found = (monitor.steps == problem.restart && !slow.is_empty()).then(|| {
-            let VectorPairs { u, c } = ritz_pairs(&mut cycle, &slow, x.width());
+            let VectorPairs { u, c } = ritz_pairs(&mut cycle, &slow, x.width(), problem.space.global);
             VectorPairs { u: self.shifted(u), c }
         });
         cycle.solution(problem, x)?;
@@ -101,17 +101,15 @@ impl SlowModes {
         let (u, c): (Vec<&Panel>, Vec<&Panel>) = all().map(|pairs| (&pairs.u, &pairs.c)).unzip();
         let space = Space { global: false, weights: Some(weights) };
         let gram = space.products(&c, &c);
-        let basis = Small::identity(gram.rows).orthonormalised(&gram, DEPENDENT);
+        let basis = gram.orthonormal_coordinates(DEPENDENT);
         let inverse = basis.transpose().times(&space.products(&c, &u)).times(&basis);
-        let is_modest = |k: usize| inverse[(k / inverse.cols, k % inverse.cols)].abs() < LEAST_EIGENVALUE.recip();
-        if !(0..inverse.rows * inverse.cols).all(is_modest) {
+        if !world::all(inverse.values().iter().all(|entry| entry.abs() < LEAST_EIGENVALUE.recip())) {
             return;
         }
-        let chosen = basis.times(&inverse.dominant_subspace(MODES));
+        let chosen = basis.times(&inverse.dominant_subspace(MODES)).of_first_rank();
         let [u, c] = [u, c].map(|panels| {
             let mut modes = Panel::scratch(found.u.rows(), MODES, found.u.precision());
-            modes.clear();
-            modes.add_combinations(&panels, &chosen);
+            modes.set_combinations(&panels, &chosen);
             modes
         });
         *self = Self { pairs: Some(VectorPairs { u, c }), weights: memory::copied(weights), count: chosen.cols };
@@ -127,12 +125,13 @@ impl SlowModes {
 }
 
 /// The harmonic Ritz vectors of the `slow` columns of a cycle on so many columns, side by side.
-fn ritz_pairs(cycle: &mut Cycle, slow: &[usize], width: usize) -> VectorPairs {
+fn ritz_pairs(cycle: &mut Cycle, slow: &[usize], width: usize, global: bool) -> VectorPairs {
     // Each vector of a column costs two passes over the whole basis.
     let each = (MOST_CANDIDATES / width).clamp(2, MODES);
     let mut coordinates = vec![<[Small; 2]>::default(); MAX_WIDTH];
+    let shared = global.then(|| cycle.harmonic_ritz_vectors(0, each));
     for &j in slow {
-        coordinates[j] = cycle.harmonic_ritz_vectors(j, each);
+        coordinates[j] = shared.clone().unwrap_or_else(|| cycle.harmonic_ritz_vectors(j, each));
     }
     let [u, c] = [0, 1].map(|side| {
         let parts: Vec<Panel> = (0..each).map(|k| cycle.combination(|i, j| coordinates[j][side].get(i, k))).collect();

@@ -8,6 +8,7 @@
 use super::least_squares::LeastSquares;
 use super::{Monitor, Problem};
 use crate::error::Result;
+use crate::kernel::dense::{MAX_EIGENVECTOR_ORDER, Orthonormal};
 use crate::kernel::{MAX_WIDTH, Panel, Precision, Scalars, Small};
 use crate::runtime::memory;
 
@@ -56,13 +57,17 @@ impl Cycle {
     /// The coordinates in the normalised V of the harmonic Ritz vectors of one column that belong to its `count` smallest
     /// values (Morgan 2002), and those of their images under `K M⁻¹`.
     pub fn harmonic_ritz_vectors(&mut self, column: usize, count: usize) -> [Small; 2] {
-        let h = self.small.hessenberg(column);
-        let basis = Small::identity(h.cols).orthonormalised(&h.transpose().times(&h), 1e-7);
-        // The values are the reciprocals of the eigenvalues of (H Q)ᵀ Q, where H Q is orthonormal.
-        let images = h.times(&basis);
-        let padded = Small::from_fn(h.rows, basis.cols, |i, j| basis.get(i, j));
+        /// A direction that H shrinks further is lost to the rounding of the basis.
+        const DEPENDENT: f64 = 1e-7;
+        // Of a very long cycle only the first steps count, as its eigenvectors would cost more than they save.
+        let whole = self.small.hessenberg(column);
+        let steps = whole.cols.min(MAX_EIGENVECTOR_ORDER);
+        let h = Small::from_fn(steps + 1, steps, |i, j| whole[(i, j)]);
+        // The values are the reciprocals of the eigenvalues of (H C)ᵀ C, where H C is orthonormal.
+        let Orthonormal { q: images, c: basis, .. } = h.span(DEPENDENT);
+        let padded = Small::from_fn(images.rows, basis.cols, |i, j| basis.get(i, j));
         let chosen = images.transpose().times(&padded).dominant_subspace(count);
-        [basis.times(&chosen), images.times(&chosen)]
+        [basis.times(&chosen), images.times(&chosen)].map(Small::of_first_rank)
     }
 
     /// The panel whose column `j` has the coordinates `coordinate(i, j)` in the normalised V.
@@ -83,7 +88,13 @@ pub fn arnoldi(problem: &Problem, r: Panel<'static>, monitor: &mut Monitor, flex
     let mut products = Panel::scratch(2 * most, width, Precision::Double);
     let short = most <= SHORT_CYCLE && r.precision() == Precision::Single;
     let mut residual = space.norm(&r);
-    let mut small = LeastSquares::new(most, width, residual);
+    // Global scalars make one small problem for all columns.
+    let problems = if space.global { 1 } else { width };
+    let spread = |scalars: &mut Scalars| {
+        let first = scalars[0];
+        scalars.0[problems..width].fill(first);
+    };
+    let mut small = LeastSquares::new(most, problems, residual);
     norms.push(residual);
     v.push(r);
 
@@ -99,7 +110,7 @@ pub fn arnoldi(problem: &Problem, r: Panel<'static>, monitor: &mut Monitor, flex
             space.project([&w, &v[j]], &v, products.values_mut());
         }
         c.push(Scalars::ZERO);
-        for column in 0..width {
+        for column in 0..problems {
             let h = small.projections(column, j, |i, l| {
                 let place = if short { i } else { 2 * i + l } * width + column;
                 let cosine = products.values::<f64>()[place] / norms[i][column] / norms[j][column];
@@ -107,23 +118,26 @@ pub fn arnoldi(problem: &Problem, r: Panel<'static>, monitor: &mut Monitor, flex
             });
             (0..=j).for_each(|i| c[i][column] = if h[i] == 0.0 { 0.0 } else { -h[i] / norms[i][column] });
         }
+        c.iter_mut().for_each(spread);
         let norm = space.update_norm_by_basis(&mut w, monitor.ratio(Scalars::ONE, norms[j]), &c, &v);
         norms.push(norm);
         v.push(w);
 
         let mut sound = [true; MAX_WIDTH];
-        for column in (0..width).filter(|&column| monitor.is_running(column)) {
+        for column in (0..problems).filter(|&column| monitor.is_running(column)) {
             match small.append(column, j, norm[column]) {
                 Some(estimate) => residual[column] = estimate,
                 None => sound[column] = false,
             }
         }
-        monitor.require(|column| sound[column]);
+        spread(&mut residual);
+        monitor.require(|column| sound[if space.global { 0 } else { column }]);
     }
 
-    for column in 0..width {
+    for column in 0..problems {
         let y = small.solve(column);
         (0..c.len()).for_each(|i| c[i][column] = y.get(i).map_or(0.0, |y| y / norms[i][column]));
     }
+    c.iter_mut().for_each(spread);
     Ok(Cycle { y: c, v, norms, z, small })
 }

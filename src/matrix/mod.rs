@@ -3,15 +3,15 @@
 mod blocks;
 mod entries;
 mod file;
-mod from_sprs;
 mod notes;
+mod sprs;
 
 use std::sync::{Arc, Mutex};
 
 use self::entries::Entries;
 use crate::error::{Result, refuse};
 use crate::input::{CallbackBlock, Hints, Version};
-use crate::runtime::{Ranks, guest, memory, world};
+use crate::runtime::{Ranks, guest, memory, processors, world};
 use crate::sparse::import::{self, Flags, Imported, Index, Layout, Numbering, Spread};
 use crate::sparse::{Csr, columns};
 
@@ -33,6 +33,13 @@ struct Notes {
     version: Version,
     /// Indexed by [`Attachment`].
     attached: [Option<Arc<Entries>>; 4],
+}
+
+/// A matrix has no options, and its solver's may forbid threads. So only those that the environment asks for copy its entries.
+fn threads_to_copy(entries: usize) -> usize {
+    /// Fewer are copied in about the time that threads take to start and to end.
+    const MIN_THREADED_ENTRIES: usize = 1 << 20;
+    if entries < MIN_THREADED_ENTRIES { 1 } else { processors::asked_for(None).unwrap_or(1) }
 }
 
 impl Matrix {
@@ -58,7 +65,8 @@ impl Matrix {
         values: &[f64],
         flags: Flags,
     ) -> Result<Self> {
-        Self::import(|| import::from_csr((rows, cols), row_ptr, col_idx, values, flags))
+        let read = || import::from_csr((rows, cols), row_ptr, col_idx, values, flags);
+        Self::import(|| Ranks::default().context(threads_to_copy(values.len())).enter(read))
     }
 
     /// From this rank's compressed sparse rows, with global column numbers. Collective.
@@ -152,7 +160,7 @@ impl Matrix {
 
     /// Replaces the values, laid out as at creation. The next solve uses them. A refused call changes nothing.
     pub fn set_values(&self, values: &[f64]) -> Result<()> {
-        self.ranks().together(|| {
+        self.ranks().context(threads_to_copy(values.len())).enter(|| {
             memory::expect_rows(self.rows());
             self.entries.set_values(values)
         })

@@ -93,7 +93,7 @@ impl Slot {
         if let (Some(folder), Some(stored)) = (&options.settings.dump, &self.stored) {
             dump::dump(folder, &stored.matrix.snapshot(), count, columns, rows)?;
         }
-        let b = Source { values: columns, rows, count, ld: rows }.packed(&Scalars::ONE);
+        let b = Source { values: columns, rows, count, ld: rows }.packed(&Scalars::ONE, Panel::width_for(count));
         let x = match (part, &mut self.schur) {
             (Some(_), Some(_)) if is_transposed(call) => {
                 refuse!(Unsupported, "iparm(12) does not go with the phases round a Schur complement")

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::parts::Parts;
 use crate::direct;
 use crate::error::{Result, refuse};
-use crate::kernel::{Operator, Panel, Space, random};
+use crate::kernel::{Operator, Panel, Space, dense, random};
 use crate::options::Parameter;
 use crate::runtime::world;
 use crate::sparse::Csr;
@@ -82,22 +82,13 @@ fn extremes(rows: usize, s: &dyn Fn(&Panel) -> Result<Panel<'static>>, inverse_q
         steps.push((alpha, beta));
         rho *= beta;
     }
-    // Sturm's count of the eigenvalues below a shift, on the factors L D Lᵀ that the steps are.
-    let below = |shift: f64| {
-        let pivots = steps.iter().scan(-shift, |carried, &(alpha, beta)| {
-            let pivot = 1.0 / alpha + *carried;
-            *carried = beta / alpha * *carried / pivot - shift;
-            Some(pivot)
-        });
-        pivots.filter(|&pivot| pivot < 0.0).count()
+    let carried = |k: usize| k.checked_sub(1).map_or(0.0, |before| steps[before].1 / steps[before].0);
+    let diagonal: Vec<f64> = (0..steps.len()).map(|k| 1.0 / steps[k].0 + carried(k)).collect();
+    let beside: Vec<f64> = steps.iter().map(|(alpha, beta)| beta.abs().sqrt() / alpha).collect();
+    let Some(values) = dense::tridiagonal_eigenvalues(&diagonal, &beside[..steps.len().saturating_sub(1)]) else {
+        return Ok((1.0, 1.0));
     };
-    let eigenvalue = |count: usize| {
-        let halve = |(low, high): (f64, f64), _| match (low * high).sqrt() {
-            middle if below(middle) >= count => (low, middle),
-            middle => (middle, high),
-        };
-        (0..40).fold((1e-150, 1e150), halve).1
-    };
+    let largest = values[values.len() - 1];
     // The estimates lie inside the spectrum, and a largest eigenvalue that is too low makes a splitting diverge.
-    Ok(if steps.is_empty() { (1.0, 1.0) } else { (eigenvalue(1), 1.02 * eigenvalue(steps.len())) })
+    Ok((values[0].max(f64::EPSILON * largest), 1.02 * largest))
 }

@@ -1,12 +1,13 @@
 //! What a call works with: its threads, its spare buffers and its ranks.
 //!
 //! A handle owns a context and enters it for the length of a call, so that no algorithm has to pass it on. Code that
-//! runs outside any context, as on a worker thread, is serial and allocates afresh.
+//! runs outside any context, as on a worker thread, allocates afresh and acts as on one rank.
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use super::communicator::Communicator;
+use super::span;
 use super::team::Team;
 
 /// The resources of one handle.
@@ -15,6 +16,7 @@ pub struct Context {
     spare: RefCell<Vec<Vec<f64>>>,
     pub(super) world: Option<Arc<dyn Communicator>>,
     pub(super) inner_steps: Cell<usize>,
+    reports_span: bool,
 }
 
 thread_local! {
@@ -23,7 +25,8 @@ thread_local! {
 
 impl Context {
     pub fn new(threads: usize, world: Option<Arc<dyn Communicator>>) -> Self {
-        Self { team: Team::new(threads), spare: RefCell::default(), world, inner_steps: Cell::new(0) }
+        let reports_span = threads > 1 && span::is_asked_for();
+        Self { team: Team::new(threads), spare: RefCell::default(), world, inner_steps: Cell::new(0), reports_span }
     }
 
     pub fn threads(&self) -> usize {
@@ -32,10 +35,11 @@ impl Context {
 
     /// Makes this the current context while `work` runs. `work` must not unwind.
     pub(super) fn while_current<T>(&mut self, work: impl FnOnce() -> T) -> T {
+        let reports_span = self.reports_span;
         let outer = CURRENT.replace(self);
-        let result = work();
+        let result = if reports_span { span::report(work) } else { work() };
         CURRENT.set(outer);
-        self.team.return_crew();
+        self.team.return_pool();
         result
     }
 }

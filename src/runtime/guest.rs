@@ -2,8 +2,8 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::context::Context;
-pub use super::host::{in_host, is_protected};
+use super::context::{self, Context};
+pub use super::host::is_protected;
 use super::memory::OutOfMemory;
 use super::{host, world};
 use crate::error::{Error, Result, Status};
@@ -19,6 +19,13 @@ pub fn protect<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
             Err(error)
         })
     })
+}
+
+/// Runs the host's own code, a callback, in the host's floating-point environment.
+pub fn in_host<T>(callback: impl FnOnce() -> T) -> T {
+    let result = host::in_host(callback);
+    context::with(|context| context.map(|context| context.team.forget_dead_pool()));
+    result
 }
 
 impl Context {

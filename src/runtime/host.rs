@@ -58,13 +58,17 @@ pub fn adopt_thread() {
     WORKER.set(true);
 }
 
+pub fn is_worker() -> bool {
+    WORKER.get()
+}
+
 /// Whether a panic on this thread will be caught and turned into a status.
 pub fn is_protected() -> bool {
     WORKER.get() || HOST.get().is_some()
 }
 
-/// Runs the host's own code, a callback, in the host's floating-point environment.
-pub fn in_host<T>(callback: impl FnOnce() -> T) -> T {
+/// Runs a callback in the host's floating-point environment.
+pub(super) fn in_host<T>(callback: impl FnOnce() -> T) -> T {
     struct Reenter;
     impl Drop for Reenter {
         fn drop(&mut self) {
@@ -94,15 +98,24 @@ pub(super) fn in_library<T>(work: impl FnOnce() -> T) -> T {
     result
 }
 
-/// While it lives, this thread's results that would be subnormal are zero.
+/// The bits of MXCSR for "flush to zero" and "denormals are zero".
+const FLUSH: u32 = 0x8040;
+
+/// When it is dropped, this thread treats subnormal numbers as it did before.
 pub struct Flushing(u32);
 
-/// Entries far from a pivot decay until they are subnormal, and an operation on those takes a hundred times as long.
+/// Makes results zero that would be subnormal. Entries far from a pivot decay until they are, and an operation on those takes a
+/// hundred times as long.
 pub fn flush_denormals() -> Flushing {
-    /// The bits of MXCSR for "flush to zero" and "denormals are zero".
-    const FLUSH: u32 = 0x8040;
     let before = control_word();
     set_control_word(before | FLUSH);
+    Flushing(before)
+}
+
+/// Suspends [`flush_denormals`].
+pub fn keep_denormals() -> Flushing {
+    let before = control_word();
+    set_control_word(before & !FLUSH);
     Flushing(before)
 }
 

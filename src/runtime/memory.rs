@@ -55,7 +55,7 @@ pub fn ensure(bytes: usize) {
 }
 
 /// Whether `bytes` more can be allocated beside the headroom.
-pub(super) fn has_room(bytes: usize) -> bool {
+pub fn has_room(bytes: usize) -> bool {
     let wanted = bytes.saturating_add(HEADROOM.get());
     // Asking the system directly leaves the thresholds of the host's malloc as they are.
     let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);

@@ -4,7 +4,6 @@
 mod allocator;
 mod communicator;
 pub mod context;
-mod crew;
 pub mod guest;
 pub mod host;
 pub mod limits;
@@ -15,11 +14,13 @@ pub mod memory;
 mod mpi;
 mod pages;
 pub mod parallel;
+mod pool;
 pub mod processors;
 mod ranks;
 #[cfg(test)]
 pub mod simulated;
-pub mod team;
+mod span;
+mod team;
 pub mod world;
 
 pub use pages::{Pages, before_first_touch};

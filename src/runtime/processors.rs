@@ -11,6 +11,11 @@ pub fn from_environment(name: &str) -> Option<usize> {
     std::env::var(name).ok()?.split(',').next()?.trim().parse().ok().filter(|count| (1..=MOST_THREADS).contains(count))
 }
 
+/// The threads that the environment asks for. `preferred` ranks below our own variable only.
+pub fn asked_for(preferred: Option<usize>) -> Option<usize> {
+    from_environment("SADDLE_NUM_THREADS").or(preferred).or_else(|| from_environment("OMP_NUM_THREADS"))
+}
+
 /// How many there are.
 pub fn count() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from).max(of_openmp().len()).min(MOST_THREADS)

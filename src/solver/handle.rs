@@ -5,9 +5,10 @@ use std::io::Write;
 use crate::Matrix;
 use crate::driver::columns::{Source, Target};
 use crate::error::{Result, refuse};
+use crate::kernel::{Panel, Precision};
 use crate::options::Options;
 use crate::runtime::context::Context;
-use crate::runtime::{memory, processors, world};
+use crate::runtime::{memory, parallel, processors, world};
 use crate::sparse::columns::extent;
 use crate::sparse::import::require_len;
 
@@ -38,13 +39,9 @@ pub fn useful_threads(rows: usize, entries: usize, threads: usize) -> usize {
     if rows < LEAST_THREADED_ROWS && entries < LEAST_THREADED_ENTRIES { 1 } else { threads }
 }
 
-/// The threads without the option. `preferred` ranks below our own variable only. Ranks usually fill the cores already.
+/// The threads without the option. See [`processors::asked_for`]. Ranks usually fill the cores already.
 pub fn default_threads(preferred: Option<usize>, on_ranks: bool) -> usize {
-    processors::from_environment("SADDLE_NUM_THREADS")
-        .or(preferred)
-        .or_else(|| processors::from_environment("OMP_NUM_THREADS"))
-        .or(on_ranks.then_some(1))
-        .unwrap_or_else(processors::count)
+    processors::asked_for(preferred).or(on_ranks.then_some(1)).unwrap_or_else(processors::count)
 }
 
 /// Writes to standard error, which may well be closed.
@@ -71,6 +68,12 @@ impl Arrays<'_> {
         world::same("nrhs", self.count as f64)
     }
 
+    /// The input, as far as no output has taken its place.
+    pub fn source(&self) -> Source<'_> {
+        let (values, ld) = self.input.unwrap_or((self.output.0, self.output.1));
+        Source { values, rows: self.rows, count: self.count, ld }
+    }
+
     /// Calls `work` on the columns from `first` on, `most` of them or all that are left, and returns how many they were.
     pub fn batch(
         &mut self,
@@ -84,9 +87,11 @@ impl Arrays<'_> {
         match self.input {
             Some((values, ld)) => work(Source { values: &values[start(ld)..], rows, count, ld }, target)?,
             None => {
-                let mut copy = memory::with_capacity(rows * count);
-                (0..count).for_each(|j| copy.extend_from_slice(target.source().column(j)));
-                work(Source { values: &copy, rows, count, ld: rows }, target)?;
+                let mut copy = Panel::scratch(count, rows, Precision::Double);
+                let source = target.source();
+                let columns = copy.values_mut::<f64>().chunks_mut(rows.max(1)).enumerate();
+                parallel::drain(columns, |(j, column)| column.copy_from_slice(source.column(j)));
+                work(Source { values: copy.values(), rows, count, ld: rows }, target)?;
             }
         }
         Ok(count)

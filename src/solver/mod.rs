@@ -1,5 +1,6 @@
 //! The solver and preconditioner handles, and the report. A solve goes from here to `state.rs`, and on to `driver/`.
 
+mod batches;
 mod findings;
 mod handle;
 mod inspection;
@@ -94,7 +95,7 @@ impl Solver {
     pub fn setup(&mut self, nrhs: usize) -> Result<()> {
         self.context.enter(|| {
             world::same("nrhs", nrhs as f64)?;
-            self.state.prepare(false, nrhs.max(1)).map(drop)
+            self.state.setup(nrhs.max(1))
         })
     }
 

@@ -191,7 +191,11 @@ impl Precond {
             while done < arrays.count {
                 done += arrays.batch(done, 16, |r, mut z| {
                     let factors = r.largest(&ones)[0].map(normaliser);
-                    z.unpack(&operator.image(&r.packed(&factors))?, &(Scalars::ONE / factors), &|_| true);
+                    z.unpack(
+                        &operator.image(&r.packed(&factors, Panel::width_for(r.count)))?,
+                        &(Scalars::ONE / factors),
+                        &|_| true,
+                    );
                     Ok(())
                 })?;
             }

@@ -2,14 +2,15 @@
 
 use std::time::Instant;
 
+use super::batches::Batches;
 use super::findings::Findings;
 use super::handle::{Arrays, say};
 use super::precond::Precond;
 use super::report::{Report, RunRecord};
 use crate::Matrix;
 use crate::direct::Inertia;
-use crate::driver::{Column, Driver, batch};
-use crate::error::{Error, Result, Status, refuse};
+use crate::driver::Driver;
+use crate::error::{Result, Status, refuse};
 use crate::input::dump;
 use crate::kernel::simd;
 use crate::options::{Options, Refresh, Reuse, Settings};
@@ -42,7 +43,7 @@ impl SolverState {
         }
     }
 
-    pub fn solve(&mut self, transposed: bool, mut arrays: Arrays) -> Result<Status> {
+    pub fn solve(&mut self, transposed: bool, arrays: Arrays) -> Result<Status> {
         arrays.check(["b", "x"])?;
         world::same("whether the solve is transposed", transposed.into())?;
         self.report = Report::default();
@@ -50,13 +51,14 @@ impl SolverState {
             return Ok(Status::Ok);
         }
         self.dump(transposed, &arrays)?;
-        let side = self.prepare(transposed, arrays.count)?;
-        let driver = self.drivers[side].as_mut().expect("just prepared");
+        let (side, mut driver) = self.updated_driver(transposed)?;
+        let batches = Batches::new(&mut driver, arrays)?;
+        let driver = self.drivers[side].insert(driver);
         let verbose = if world::rank() == 0 { self.options.settings.verbose } else { 0 };
         let (start, setup_before, inner_before) = (Instant::now(), driver.setup_seconds, context::count_inner_steps(0));
 
         let mut log = StepLog::new(self.monitor.as_mut(), verbose == 2);
-        let columns = solve_batches(driver, &mut arrays, &mut log)?;
+        let columns = batches.solve(driver, &mut |step, residual| log.record(step, residual))?;
 
         let setup_seconds = std::mem::take(&mut driver.setup_seconds);
         self.report = Report {
@@ -100,14 +102,21 @@ impl SolverState {
 
     fn dump(&self, transposed: bool, arrays: &Arrays) -> Result<()> {
         let Some(folder) = &self.options.settings.dump else { return Ok(()) };
-        let (b, ldb) = arrays.input.unwrap_or((arrays.output.0, arrays.output.1));
+        let loads = arrays.source();
         let snapshot = self.matrix.snapshot();
         let transpose = if transposed { snapshot.transpose_if_different()? } else { None };
-        dump::dump(folder, &transpose.unwrap_or(snapshot), arrays.count, b, ldb)
+        dump::dump(folder, &transpose.unwrap_or(snapshot), loads.count, loads.values, loads.ld)
     }
 
-    /// Brings a driver up to date, and returns its number.
-    pub fn prepare(&mut self, transposed: bool, nrhs: usize) -> Result<usize> {
+    pub fn setup(&mut self, nrhs: usize) -> Result<()> {
+        let (side, mut driver) = self.updated_driver(false)?;
+        driver.prepare(nrhs, nrhs)?;
+        self.drivers[side] = Some(driver);
+        Ok(())
+    }
+
+    /// A driver that has the present matrix, and its number. It goes back there once it is prepared.
+    fn updated_driver(&mut self, transposed: bool) -> Result<(usize, Driver)> {
         memory::expect_rows(self.matrix.rows());
         let (mut snapshot, mut side) = (self.matrix.snapshot(), usize::from(transposed));
         let version = snapshot.version;
@@ -128,9 +137,8 @@ impl SolverState {
             Some(driver) => (driver, changed.then_some(snapshot)),
             None => (Driver::new(snapshot, &self.options)?, None),
         };
-        driver.prepare(new_values, own_precond, nrhs)?;
-        self.drivers[side] = Some(driver);
-        Ok(side)
+        driver.update(new_values, own_precond)?;
+        Ok((side, driver))
     }
 }
 
@@ -162,24 +170,6 @@ impl<'a> StepLog<'a> {
         };
         if self.any_rank_has_callback { world::agree(answer) } else { answer }
     }
-}
-
-fn solve_batches(driver: &mut Driver, arrays: &mut Arrays, log: &mut StepLog) -> Result<Vec<Column>> {
-    let (mut columns, mut stopped) = (memory::with_capacity(arrays.count), false);
-    while columns.len() < arrays.count {
-        // After a stop, the remaining batches get their starting iterate and no step.
-        let refuses_to_start = stopped;
-        let mut watcher =
-            |step, residual| if refuses_to_start { Err(Error::stop()) } else { log.record(step, residual) };
-        arrays.batch(columns.len(), driver.prepared().batch, |b, x| {
-            stopped = batch::solve(driver, b, x, &mut watcher, &mut columns)?;
-            Ok(())
-        })?;
-        if !driver.is_ready() {
-            return Err(Error::stop());
-        }
-    }
-    Ok(columns)
 }
 
 fn describe_run(driver: &mut Driver) -> RunRecord {

@@ -4,7 +4,7 @@
 //! null. So the matching starts from shifts under which `aᵢⱼ` and `aⱼᵢ` are of one size, in the mean over each row.
 
 use super::Csr;
-use super::graph::small_sample;
+use super::graph::{measured, small_sample};
 use crate::kernel::exponent;
 use crate::runtime::parallel;
 
@@ -39,8 +39,8 @@ fn mean(values: impl Iterator<Item = f64>) -> f64 {
 /// The power of two to multiply each column by, and to divide its row by. `None` if the units are not apart.
 pub fn column_shifts(a: &Csr) -> Option<Vec<i32>> {
     let strong_excesses = |i: usize| excesses(a, i).filter(move |pair| is_strong(a, i, pair.0)).map(|pair| pair.1);
-    let tried = || small_sample(a.rows());
-    if 2 * tried().filter(|&i| mean(strong_excesses(i)).abs() >= LEAST_EXCESS).count() <= tried().count() {
+    let are_apart = measured(small_sample(a.rows()), |i| mean(strong_excesses(i)).abs() >= LEAST_EXCESS);
+    if 2 * are_apart.iter().filter(|&&apart| apart).count() <= are_apart.len() {
         return None;
     }
     let halves = Csr::from_rows(a.rows(), a.rows(), |i| excesses(a, i).map(|(j, excess)| (j, 0.5 * excess)));

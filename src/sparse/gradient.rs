@@ -4,7 +4,7 @@
 //! entry for every edge of the elements round it, so the gradient is the null vector of the matrix on those few edges.
 
 use super::Csr;
-use crate::kernel::Small;
+use crate::kernel::{Small, dense};
 
 /// An edge may end at a vertex if this share of its neighbours are in the constraint. All are, but for entries that happen
 /// to be zero. An edge opposite the vertex has about half.
@@ -39,7 +39,8 @@ pub fn gradient(
     let local = Small::from_fn(edges.len(), edges.len(), |i, j| {
         a.get(edges[i].0, edges[j].0) * if i == j { 1.0 + SHIFT } else { 1.0 }
     });
-    let null = solve(local, edges.iter().map(|edge| edge.1).collect());
+    let mut null: Vec<f64> = edges.iter().map(|edge| edge.1).collect();
+    dense::solve(edges.len(), local.values(), &mut null, 0.0);
     let largest = null.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
     let signs = edges.iter().zip(null).map(|(edge, entry)| (edge.0, (entry / largest).round()));
     let signs: Vec<(usize, f64)> = signs.filter(|entry| entry.1 != 0.0).collect();
@@ -49,22 +50,4 @@ pub fn gradient(
         terms.clone().sum::<f64>().abs() <= ROUNDING * terms.map(f64::abs).sum::<f64>()
     };
     edges.iter().all(has_no_curl).then_some(signs)
-}
-
-/// Gaussian elimination for a definite matrix.
-fn solve(mut a: Small, mut x: Vec<f64>) -> Vec<f64> {
-    let order = x.len();
-    for k in 0..order {
-        for i in k + 1..order {
-            let multiplier = a[(i, k)] / a[(k, k)];
-            for j in k + 1..order {
-                a[(i, j)] -= multiplier * a[(k, j)];
-            }
-            x[i] -= multiplier * x[k];
-        }
-    }
-    for k in (0..order).rev() {
-        x[k] = (x[k] - (k + 1..order).map(|j| a[(k, j)] * x[j]).sum::<f64>()) / a[(k, k)];
-    }
-    x
 }

@@ -1,19 +1,7 @@
-//! The graph of a matrix: connected pieces, and a numbering that keeps neighbours close.
+//! Tools for work on the graph of a matrix: disjoint sets, buckets, hashes and samples.
 
-use super::{Csr, NONE};
-use crate::kernel::prefetch;
-use crate::runtime::memory;
-
-/// Asks for the rows that a breadth-first search will read soon, as they lie all over memory. `queue` starts at its next.
-#[inline]
-pub fn prefetch_rows(a: &Csr, queue: &[u32]) {
-    if let Some(&later) = queue.get(12) {
-        prefetch(&a.ptr[later as usize]);
-    }
-    if let Some(&soon) = queue.get(4) {
-        a.columns(soon as usize).chunks(16).take(8).for_each(|line| prefetch(line.as_ptr()));
-    }
-}
+use super::NONE;
+use crate::runtime::{memory, parallel};
 
 /// Disjoint sets, in which each member is also on one of two sides.
 pub struct Forest {
@@ -126,27 +114,11 @@ pub fn small_sample(len: usize) -> impl Iterator<Item = usize> + Clone {
     sample(len).take(if len > SAMPLE { COUNT } else { len })
 }
 
-/// For each row, the step at which a breadth-first search reaches it (Cuthill and McKee 1969).
-///
-/// `vertex[j]` is the row that stands for column `j`, or [`NONE`] to leave it out. Only `starts` are visited.
-pub fn breadth_first(k: &Csr, starts: &[u32], vertex: &[u32]) -> Vec<u32> {
-    let (mut step, mut queue) = (memory::filled(k.rows(), NONE), memory::with_capacity::<u32>(starts.len()));
-    let mut next = 0;
-    for &start in starts {
-        let mut visit = |i: u32, queue: &mut Vec<u32>| {
-            if i != NONE && step[i as usize] == NONE {
-                step[i as usize] = queue.len() as u32;
-                queue.push(i);
-            }
-        };
-        visit(start, &mut queue);
-        while let Some(&i) = queue.get(next) {
-            prefetch_rows(k, &queue[next..]);
-            for &j in k.columns(i as usize) {
-                visit(vertex.get(j as usize).copied().unwrap_or(NONE), &mut queue);
-            }
-            next += 1;
-        }
-    }
-    step
+/// `measure` of each of the sampled rows, in parallel, for a question that takes microseconds for each.
+pub fn measured<T: Send>(sampled: impl Iterator<Item = usize>, measure: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    const ROWS_IN_TASK: usize = 16;
+    let rows: Vec<usize> = sampled.collect();
+    let parts =
+        parallel::map_ranges(rows.len(), ROWS_IN_TASK, |span| Vec::from_iter(rows[span].iter().map(|&i| measure(i))));
+    parts.into_iter().flatten().collect()
 }

@@ -20,6 +20,7 @@ mod pattern;
 mod repeats;
 #[cfg(test)]
 pub mod samples;
+pub mod search;
 mod sift;
 pub mod token;
 

@@ -81,6 +81,15 @@ impl SparseOperator {
         self.rows * self.copies
     }
 
+    /// Those that are multiplied, for all copies together.
+    fn entries(&self) -> usize {
+        self.copies
+            * match &self.values {
+                Values::Single(a) => a.matrix().arrays().1.len(),
+                Values::Double(a) => a.matrix().nnz(),
+            }
+    }
+
     /// Multiplies by the transpose, which is made on first use.
     pub fn transposed(&self) -> &Self {
         let Values::Double(matrix) = &self.values else { unreachable!("multigrid's matrices are not transposed") };
@@ -122,7 +131,9 @@ impl SparseOperator {
             }
             return terms.enumerate().for_each(|(k, (a, x))| a.multiply(factor, &x, base(k), y));
         }
-        let size = terms.clone().map(|(a, _)| a.copies).product::<usize>() * 512;
+        let copies = terms.clone().map(|(a, _)| a.copies).product::<usize>();
+        let entries = terms.clone().map(|(a, _)| a.entries()).sum();
+        let size = parallel::sparse_task_rows(y.rows(), entries, rows::GRAIN).next_multiple_of(copies);
         parallel::drain(y.chunks_mut(size).enumerate(), |(chunk, mut y)| {
             for (k, (a, x)) in terms.clone().enumerate() {
                 let Values::Double(matrix) = &a.values else { unreachable!("ruled out above") };

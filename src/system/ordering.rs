@@ -3,7 +3,8 @@
 use crate::detect::{Components, Role, RowInfo};
 use crate::input::Snapshot;
 use crate::runtime::{memory, parallel, world};
-use crate::sparse::graph::{breadth_first, sample};
+use crate::sparse::graph::sample;
+use crate::sparse::search::breadth_first;
 use crate::sparse::{Csr, NONE, positions};
 
 /// What a preconditioner needs of the system, and what it allows.

@@ -10,15 +10,30 @@ impl BlockSystem {
     ///
     /// A factor of zero gives zeros, whatever the column holds.
     pub fn gather(&self, r: &Panel, factors: &Scalars, precision: Precision) -> Panel<'static> {
-        let (width, values) = (r.width(), r.values::<f64>());
-        let mut work = Panel::scratch(self.rows(), width, precision);
-        work.fill_rows(|i, row| {
-            let (source, scale) = (&values[self.ordering.order[i] as usize * width..], self.row_factors[i]);
-            for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
-                *slot = if factor == 0.0 { 0.0 } else { scale * value * factor };
-            }
-        });
+        let mut work = Panel::scratch(self.rows(), r.width(), precision);
+        match precision {
+            Precision::Single => self.gather_into::<f32>(r.values(), factors, &mut work),
+            Precision::Double => self.gather_into::<f64>(r.values(), factors, &mut work),
+        }
         work
+    }
+
+    fn gather_into<T: Real>(&self, values: &[f64], factors: &Scalars, work: &mut Panel) {
+        work.change_rows::<T>(
+            #[inline(always)]
+            |i, row| {
+                let source = &values[self.ordering.order[i] as usize * row.len()..];
+                let scale = self.row_factors[i];
+                for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
+                    *slot = T::from_f64(if factor == 0.0 { 0.0 } else { scale * value * factor });
+                }
+            },
+        );
+    }
+
+    /// Whether the system is the caller's, row for row.
+    pub fn is_callers(&self) -> bool {
+        self.ordering.is_identity() && self.row_factors.iter().all(|&factor| factor == 1.0)
     }
 
     /// Adds the system's `correction`, each column times its factor, to the caller's `x`.
@@ -31,17 +46,20 @@ impl BlockSystem {
 
     fn scatter<T: Real>(&self, values: &[T], factors: &Scalars, x: &mut Panel) {
         let (width, ordering) = (x.width(), &*self.ordering);
-        x.fill_rows(|i, row| {
-            let unknown = ordering.position[i];
-            if unknown == NONE {
-                return;
-            }
-            let (source, unit) =
-                (&values[unknown as usize * width..], ordering.column_units[ordering.field_of(unknown as usize)]);
-            for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
-                *slot += if factor == 0.0 { 0.0 } else { unit * value.to_f64() * factor };
-            }
-        });
+        x.change_rows::<f64>(
+            #[inline(always)]
+            |i, row| {
+                let unknown = ordering.position[i];
+                if unknown == NONE {
+                    return;
+                }
+                let (source, unit) =
+                    (&values[unknown as usize * width..], ordering.column_units[ordering.field_of(unknown as usize)]);
+                for ((slot, value), &factor) in row.iter_mut().zip(source).zip(&factors.0) {
+                    *slot += if factor == 0.0 { 0.0 } else { unit * value.to_f64() * factor };
+                }
+            },
+        );
     }
 }
 

@@ -9,6 +9,8 @@ use super::common::case::*;
 use super::common::staggered::staggered;
 use super::common::{matrix, worst_residual};
 use crate::Status;
+use crate::kernel::random::noise;
+use crate::kernel::{Small, dense};
 
 #[derive(Clone, Copy)]
 struct Usage {
@@ -19,12 +21,15 @@ struct Usage {
 
 thread_local! {
     static USAGE: Cell<Usage> = const { Cell::new(Usage { calls: 0, bytes: 0, peak: 0 }) };
+    /// The bytes of the largest request.
+    static LARGEST: Cell<usize> = const { Cell::new(0) };
 }
 
 /// Keeps an account for each thread.
 struct Counting;
 
 fn count(change: isize) {
+    LARGEST.set(LARGEST.get().max(change.max(0) as usize));
     let Usage { calls, bytes, peak } = USAGE.get();
     USAGE.set(Usage { calls: calls + usize::from(change > 0), bytes: bytes + change, peak: peak.max(bytes + change) });
 }
@@ -130,4 +135,41 @@ fn a_step_allocates_nothing() {
         let calls = calls.lock().unwrap();
         assert_eq!(calls[1], calls[6], "{method}: {calls:?}");
     });
+}
+
+#[test]
+fn the_dense_algebra_takes_no_buffers_of_its_own() {
+    // A product within faer would take at least 256 KiB, and could not report a failure.
+    for order in [17, 40, 64, 150] {
+        let a = Small::from_fn(order, order, |i, j| noise(0, (i * order + j) as u64));
+        let gram = a.transpose().times(&a);
+        let mut inverse = Small::identity(order);
+        let tasks: [&mut dyn FnMut(); 3] = [
+            &mut || _ = dense::solve(order, a.values(), inverse.values_mut(), 0.0),
+            &mut || drop(a.span(1e-10)),
+            &mut || drop(gram.orthonormal_coordinates(1e-7)),
+        ];
+        for task in tasks {
+            LARGEST.set(0);
+            task();
+            assert!(LARGEST.get() < 10 * order * order + 4096, "order {order}: {} bytes", LARGEST.get());
+        }
+    }
+}
+
+#[test]
+fn a_step_on_threads_allocates_only_jobs() {
+    let problem = staggered(2, 100, 1.0, 0.0);
+    let mut solver = open(&problem.matrix(), &format!("{MULTIGRID} threads=3 reuse=none")).unwrap();
+    solve_with(&mut solver, &problem.random_rhs(3, 1));
+    let largest = Arc::new(Mutex::new(Vec::with_capacity(1000)));
+    let log = largest.clone();
+    solver.set_monitor(Some(Box::new(move |_, _| {
+        log.lock().unwrap().push(LARGEST.replace(0));
+        Ok(())
+    })));
+    solve_with(&mut solver, &problem.random_rhs(3, 2));
+    // The queue of rayon grows by blocks of 63 jobs.
+    let largest = largest.lock().unwrap();
+    assert!(largest[2..7].iter().all(|&bytes| bytes < 2048), "{largest:?}");
 }

@@ -94,7 +94,7 @@ fn padding_is_left_alone_and_b_may_be_x() {
 fn one_solver_serves_any_number_of_columns() {
     each(["", MULTIGRID, GLOBAL], |path| {
         let mut solver = open(&matrix(&Case::stokes().k), path).unwrap();
-        for count in [1, 5, 17, 2, 70, 11] {
+        for count in [1, 5, 17, 2, 70, 11, 3, 9, 13] {
             let case = Case::stokes().with_columns(count);
             case.expect(path, &solve_with(&mut solver, &case.rhs()));
         }

@@ -41,6 +41,12 @@ fn process_status(key: &str) -> usize {
     text.split_once(key).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
 }
 
+fn limit_address_space(spare_bytes: usize) {
+    let bytes = ((process_status("VmSize:") << 10) + spare_bytes) as libc::rlim_t;
+    // SAFETY: the call only reads its argument.
+    unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: bytes, rlim_max: bytes }) };
+}
+
 #[test]
 fn one_thread_starts_none_and_more_do_not_pile_up() {
     alone(|| {
@@ -79,9 +85,7 @@ fn a_limit_on_the_address_space_is_a_status() {
         {
             let solve_within = |spare: usize| {
                 let (mut x, k) = (b.clone(), problem.matrix());
-                let bytes = ((process_status("VmSize:") << 10) + spare) as libc::rlim_t;
-                // SAFETY: the call only reads its argument.
-                unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: bytes, rlim_max: bytes }) };
+                limit_address_space(spare);
                 let status = open(&k, &options).and_then(|mut solver| solver.solve(8, &b, n, &mut x, n));
                 status.unwrap_or_else(|error| error.status()).code().abs()
             };
@@ -117,7 +121,8 @@ fn handles_share_their_threads_and_leave_signals_to_the_host() {
         let _small = solved(&Case::oseen(10, 1.0));
         assert_eq!(process_status("Threads:"), before);
         let solvers = [&case; 5].map(solved);
-        assert_eq!(process_status("Threads:"), before + 2);
+        // Two work beside the caller, and one stands in for it in a tree of tasks.
+        assert_eq!(process_status("Threads:"), before + 3);
         for task in std::fs::read_dir("/proc/self/task").unwrap() {
             let status = std::fs::read_to_string(task.unwrap().path().join("status")).unwrap();
             let blocked =
@@ -125,5 +130,64 @@ fn handles_share_their_threads_and_leave_signals_to_the_host() {
             assert_eq!(blocked >> (libc::SIGTERM - 1) & 1 == 1, status.starts_with("Name:\tsaddle\n"), "{status}");
         }
         drop(solvers);
+    });
+}
+
+#[test]
+fn the_global_pool_is_left_to_the_host_whose_workers_may_call() {
+    alone(|| {
+        let problem = staggered(3, 16, 1.0, 0.0);
+        let (k, b) = (problem.matrix(), problem.random_rhs(3, 1));
+        let paths = ["precond=direct precond.ordering=nested_dissection", MULTIGRID];
+        let on_three = |path: &str| solve(&k, &format!("{path} threads=3"), &b).0;
+        let expected = paths.map(on_three);
+        rayon::ThreadPoolBuilder::new().num_threads(2).build_global().expect("it has not been started");
+        let (first, second) = rayon::join(|| on_three(paths[0]), || on_three(paths[1]));
+        assert!([first, second] == expected);
+    });
+}
+
+#[test]
+fn callbacks_stay_on_the_callers_thread_and_may_fork() {
+    alone(|| {
+        let case = Case::oseen(60, 0.0);
+        let mut solver = open(&matrix(&case.k), &format!("{MULTIGRID} threads=3")).unwrap();
+        let (caller, parent) = (std::thread::current().id(), std::process::id());
+        solver.set_monitor(Some(Box::new(move |step, _| {
+            assert_eq!(std::thread::current().id(), caller);
+            if step == 2 {
+                // SAFETY: the process is the test's alone, and the child leaves below.
+                unsafe { libc::fork() };
+            }
+            Ok(())
+        })));
+        let status = solve_with(&mut solver, &case.rhs()).1.status();
+        let mut of_child = -1;
+        // SAFETY: the child leaves without returning, and the parent only waits for it.
+        unsafe {
+            if std::process::id() != parent {
+                libc::_exit(status.code());
+            }
+            libc::wait(&mut of_child);
+        }
+        assert_eq!((status, of_child), (Status::Ok, 0));
+    });
+}
+
+#[test]
+fn any_number_of_refused_threads_changes_no_bit() {
+    alone(|| {
+        let case = Case::oseen(50, 1.0);
+        let (k, b) = (matrix(&case.k), case.rhs());
+        let options = "precond=direct max_memory=1G";
+        let expected = solve(&k, options, &b).0;
+        for megabytes in [40, 64, 100] {
+            let solves = || {
+                limit_address_space(megabytes << 20);
+                let x = solve(&k, &format!("{options} threads=200"), &b).0;
+                i32::from(x != expected)
+            };
+            assert_eq!(forked(solves), 0, "{megabytes} MiB");
+        }
     });
 }

@@ -36,11 +36,21 @@ fn the_steps_of_a_time_loop_fall_with_the_same_bits_on_any_threads() {
 }
 
 #[test]
+fn a_global_method_learns_in_a_loop_too() {
+    let steps: Vec<usize> = time_loop(&Case::stokes(), "scalars=global").iter().map(|outcome| outcome.1).collect();
+    assert!(3 * steps[20..].iter().sum::<usize>() <= 20 * steps[0], "{steps:?}");
+}
+
+#[test]
 fn without_reuse_and_under_the_papers_settings_a_solve_is_independent_of_the_last() {
     let case = Case::stokes();
-    for options in
-        ["reuse=none", "stop=frobenius", "scale=none", "scalars=global", "precond=augmented precond.a=direct"]
-    {
+    for options in [
+        "reuse=none",
+        "stop=frobenius",
+        "scale=none",
+        "scalars=global reuse=none",
+        "precond=augmented precond.a=direct",
+    ] {
         let open = || open(&matrix(&case.k), &format!("{MULTIGRID} {options}")).unwrap();
         let (mut solver, last) = (open(), moving(&case, 3).rhs());
         (0..3).for_each(|step| drop(solve_with(&mut solver, &moving(&case, step).rhs())));

@@ -9,6 +9,7 @@ mod factors;
 mod guest;
 mod honesty;
 mod loops;
+mod many_loads;
 mod matrices;
 mod properties;
 mod report;

@@ -1,7 +1,10 @@
 //! Nested dissection (George 1973): cut the graph, order the two parts, and put the separator last.
 //!
-//! The pieces of one level are cut side by side, and the small ones are ordered by minimum degree. The result does not
-//! depend on the number of threads.
+//! The two parts are tasks of their own, and small ones are ordered by minimum degree. The result does not depend on the
+//! number of threads.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
 use super::coarsening::WeightedGraph;
 use super::minimum_degree;
@@ -14,6 +17,8 @@ use crate::sparse::{NONE, positions};
 const LEAF_VERTICES: usize = 300;
 /// The first separators cost the most, and leave threads idle. So they are sought so many times, level by level.
 const ATTEMPTS: [usize; 2] = [2, 2];
+/// Balanced cuts end long before. Lopsided ones must not use up the stack.
+const MAX_DEPTH: usize = 64;
 
 /// Some vertices, which will have the places from `first` on in the order.
 struct Piece {
@@ -27,61 +32,72 @@ struct Uncut {
     graph: WeightedGraph,
 }
 
-/// The vertices in the order of elimination.
-pub fn order(graph: &Graph, weights: &[u32]) -> Vec<u32> {
-    let (mut leaves, mut separators) = (Vec::new(), Vec::new());
-    let mut level = connected_pieces(graph, weights, &mut leaves);
-    for depth in 0.. {
-        if level.is_empty() {
-            break;
-        }
-        let attempts = ATTEMPTS.get(depth).copied().unwrap_or(1);
-        let attempt = |k: usize| separate(&level[k / attempts].graph, k as u32 % attempts as u32);
-        let mut cuts = parallel::map(level.len() * attempts, attempt).into_iter();
-        let cuts =
-            memory::collect(level.iter().map(|_| cuts.by_ref().take(attempts).reduce(Cut::better).expect("a cut")));
-        let halves = parallel::map(2 * level.len(), |k| level[k / 2].part(&cuts[k / 2], k as u8 % 2));
-        let (mut next, mut halves) = (Vec::new(), halves.into_iter());
-        for (uncut, cut) in level.into_iter().zip(&cuts) {
-            let parts = [halves.next(), halves.next()].into_iter().flatten();
-            if !cut.is_proper() {
-                memory::push(&mut leaves, uncut.piece);
-                continue;
-            }
-            memory::push(&mut separators, uncut.separator(cut));
-            for part in parts {
-                if part.piece.vertices.len() > LEAF_VERTICES {
-                    memory::push(&mut next, part);
-                } else {
-                    memory::push(&mut leaves, part.piece);
-                }
-            }
-        }
-        level = next;
-    }
-
-    let group = leaves.len().div_ceil(4 * parallel::threads()).max(1);
-    parallel::chunks_mut(&mut leaves, group, |_, leaves| {
-        let mut place = memory::filled(graph.len(), NONE);
-        for leaf in leaves {
-            leaf.order_by_minimum_degree(graph, weights, &mut place);
-        }
-    });
-    let mut place = memory::filled(graph.len(), NONE);
-    for leaf in &leaves {
-        leaf.enter(&mut place);
-    }
-    // A separator's vertices follow their first neighbours, so that the rows of a small front lie together in a large one.
-    for separator in separators.iter_mut().rev() {
-        let first_neighbour = |&v: &u32| graph.neighbours(v as usize).iter().map(|&u| place[u as usize]).min();
-        separator.vertices.sort_by_cached_key(first_neighbour);
-        separator.enter(&mut place);
-    }
-    positions(graph.len(), &place)
+/// One dissection of a graph.
+struct Dissection<'a> {
+    graph: &'a Graph,
+    weights: &'a [u32],
+    /// Each vertex's place in the order, once that is known.
+    place: Vec<AtomicU32>,
+    /// Arrays with an item for each vertex, all [`NONE`], which leaves take turns to use.
+    idle_marks: Mutex<Vec<Vec<u32>>>,
 }
 
-/// The large connected components. The small ones together make one leaf.
-fn connected_pieces(graph: &Graph, weights: &[u32], leaves: &mut Vec<Piece>) -> Vec<Uncut> {
+/// The vertices in the order of elimination. It shares its work within a [`parallel::tree`].
+pub fn order(graph: &Graph, weights: &[u32]) -> Vec<u32> {
+    let place = memory::collect((0..graph.len()).map(|_| AtomicU32::new(NONE)));
+    let dissection = Dissection { graph, weights, place, idle_marks: Mutex::default() };
+    let (large, small) = connected_pieces(graph, weights);
+    dissection.order_leaf(small);
+    parallel::drain(large.into_iter(), |uncut| dissection.order_piece(uncut, 0));
+    positions(graph.len(), &memory::collect(dissection.place.into_iter().map(AtomicU32::into_inner)))
+}
+
+impl Dissection<'_> {
+    fn order_piece(&self, uncut: Uncut, depth: usize) {
+        if uncut.piece.vertices.len() <= LEAF_VERTICES || depth == MAX_DEPTH {
+            return self.order_leaf(uncut.piece);
+        }
+        let attempts = ATTEMPTS.get(depth).copied().unwrap_or(1);
+        let cuts = parallel::map(attempts, |seed| separate(&uncut.graph, seed as u32));
+        let cut = cuts.into_iter().reduce(Cut::better).expect("a cut");
+        if !cut.is_proper() {
+            return self.order_leaf(uncut.piece);
+        }
+        let mut separator = uncut.separator(&cut);
+        let parts = parallel::map(2, |side| uncut.part(&cut, side as u8));
+        let first = uncut.piece.first as u32;
+        drop((uncut, cut));
+        parallel::drain(parts.into_iter(), |part| self.order_piece(part, depth + 1));
+
+        // A separator's vertices follow their first neighbours, so that the rows of a small front lie together in a large one.
+        // Only the two parts count, as other pieces may or may not have their places yet.
+        let in_parts = first..separator.first as u32;
+        let first_neighbour = |&v: &u32| {
+            let places = self.graph.neighbours(v as usize).iter().map(|&u| self.place[u as usize].load(Relaxed));
+            places.filter(|place| in_parts.contains(place)).min().unwrap_or(NONE)
+        };
+        separator.vertices.sort_by_cached_key(first_neighbour);
+        self.enter(&separator);
+    }
+
+    fn order_leaf(&self, mut leaf: Piece) {
+        let idle_marks = || self.idle_marks.lock().unwrap_or_else(PoisonError::into_inner);
+        let idle = idle_marks().pop();
+        let mut marks = idle.unwrap_or_else(|| memory::filled(self.graph.len(), NONE));
+        leaf.order_by_minimum_degree(self.graph, self.weights, &mut marks);
+        idle_marks().push(marks);
+        self.enter(&leaf);
+    }
+
+    fn enter(&self, piece: &Piece) {
+        for (k, &v) in piece.vertices.iter().enumerate() {
+            self.place[v as usize].store((piece.first + k) as u32, Relaxed);
+        }
+    }
+}
+
+/// The large connected components, and the small ones together as one piece.
+fn connected_pieces(graph: &Graph, weights: &[u32]) -> (Vec<Uncut>, Piece) {
     let (mut place, mut small, mut large, mut first) = (memory::filled(graph.len(), NONE), Vec::new(), Vec::new(), 0);
     for start in 0..graph.len() as u32 {
         if place[start as usize] != NONE {
@@ -109,8 +125,7 @@ fn connected_pieces(graph: &Graph, weights: &[u32], leaves: &mut Vec<Piece>) -> 
             memory::push(&mut large, Uncut { piece, graph });
         }
     }
-    leaves.push(Piece { first, vertices: small });
-    large
+    (large, Piece { first, vertices: small })
 }
 
 fn subgraph(graph: &Graph, weights: &[u32], vertices: &[u32], place: impl Fn(u32) -> u32) -> WeightedGraph {
@@ -138,12 +153,6 @@ impl Uncut {
 }
 
 impl Piece {
-    fn enter(&self, place: &mut [u32]) {
-        for (k, &v) in self.vertices.iter().enumerate() {
-            place[v as usize] = (self.first + k) as u32;
-        }
-    }
-
     /// The neighbours in the separators round it are its halo. `place` is all [`NONE`] before and after.
     fn order_by_minimum_degree(&mut self, graph: &Graph, weights: &[u32], place: &mut [u32]) {
         let (own, mut all) = (self.vertices.len(), memory::copied(&self.vertices));

@@ -21,9 +21,11 @@ named_enum! {
     }
 }
 
-/// Nested dissection takes as long, for each edge of the graph of the nodes, as so many operations of a factorisation in
-/// double precision. From here on it pays, as it saves most of them and a third of the memory.
+/// Fitted: nested dissection takes as long, for each edge and each vertex of the graph of the nodes, as so many operations of
+/// a factorisation in double precision. From here on it pays, as it saves many of them and up to a third of the memory.
 const DISSECTION_FLOPS_PER_EDGE: f64 = 1.4e4;
+const DISSECTION_FLOPS_PER_VERTEX: f64 = 3e5;
+
 /// A scaled diagonal entry below this would fail as a pivot. A row's largest scaled entry is about one.
 const WEAK_DIAGONAL: f64 = 1.0 / 64.0;
 /// An entry with this share of its row's largest gives a pivot that passes.
@@ -42,12 +44,14 @@ impl Ordering {
 pub fn order(a: &Csr, graph: &Graph, scaling: &Scaling, asked: Option<Ordering>) -> (Vec<u32>, Ordering) {
     let Nodes { graph: nodes, weights, node_of } = Nodes::of(a, graph);
     let by_degree = || minimum_degree::order(&nodes, &weights, nodes.len());
-    let by_dissection = || (dissection::order(&nodes, &weights), Ordering::NestedDissection);
+    let by_dissection = || (parallel::tree(|| dissection::order(&nodes, &weights)), Ordering::NestedDissection);
+    let dissection_flops =
+        DISSECTION_FLOPS_PER_EDGE * nodes.idx.len() as f64 + DISSECTION_FLOPS_PER_VERTEX * nodes.len() as f64;
     let (node_order, ordering) = match asked {
         Some(Ordering::Amd) => (by_degree().0, Ordering::Amd),
         Some(Ordering::NestedDissection) => by_dissection(),
         None => match by_degree() {
-            (_, flops) if flops > DISSECTION_FLOPS_PER_EDGE * nodes.idx.len() as f64 => by_dissection(),
+            (_, flops) if flops > dissection_flops => by_dissection(),
             (order, _) => (order, Ordering::Amd),
         },
     };

@@ -5,7 +5,7 @@
 use std::collections::BinaryHeap;
 
 use super::coarsening::WeightedGraph;
-use crate::runtime::memory;
+use crate::runtime::{memory, parallel};
 use crate::sparse::graph::scramble;
 
 /// The side of the vertices in the separator. The two parts are the sides 0 and 1.
@@ -60,12 +60,14 @@ pub fn separate(graph: &WeightedGraph, seed: u32) -> Cut {
     let trial_size = graph.graph.len() / TRIAL_SHRINKAGE;
     let trials = if trial_size > 2 * COARSEST { TRIALS } else { 1 };
     let mut refiner = Refiner::new(graph.graph.len());
-    multilevel(graph, trial_size.max(COARSEST), seed, &mut refiner, &|middle, refiner| {
-        let trial = |k: u32| {
-            let seed = seed * TRIALS + k;
-            multilevel(middle, COARSEST, seed, refiner, &|coarsest, refiner| first_cut(coarsest, seed, refiner))
+    multilevel(graph, trial_size.max(COARSEST), seed, &mut refiner, &|middle, _| {
+        let trial = |k: usize| {
+            let seed = seed * TRIALS + k as u32;
+            multilevel(middle, COARSEST, seed, &mut Refiner::new(middle.graph.len()), &|coarsest, refiner| {
+                first_cut(coarsest, seed, refiner)
+            })
         };
-        (0..trials).map(trial).reduce(Cut::better).expect("at least one trial")
+        parallel::map(trials as usize, trial).into_iter().reduce(Cut::better).expect("at least one trial")
     })
 }
 

@@ -5,7 +5,7 @@
 
 use crate::detect::{FieldOrigin, LARGEST_NODE, RowInfo, places_in_nodes};
 use crate::driver::task::Detected;
-use crate::kernel::{MAX_WIDTH, Panel, Scalars, exponent};
+use crate::kernel::{MAX_WIDTH, Panel, Scalars, exponent, simd};
 use crate::runtime::{memory, parallel, world};
 use crate::system::BlockSystem;
 
@@ -126,17 +126,22 @@ impl Groups {
         let inverse_units: Vec<f64> = self.groups.iter().map(|group| group.unit.recip()).collect();
         let parts = parallel::map_ranges(panel.rows(), size, |rows| {
             let (mut squares, mut row) = (vec![[0.0; MAX_WIDTH]; self.len()], [0.0; MAX_WIDTH]);
-            for i in rows {
-                let (original, unit) = origin(i);
-                let group = self.of_row[original] as usize;
-                if let Some(squares) = squares.get_mut(group) {
-                    panel.read_row(i, &mut row);
-                    let factor = unit * inverse_units[group];
-                    for (sum, value) in squares.iter_mut().zip(&row[..width]) {
-                        *sum += (value * factor).powi(2);
+            simd::vectorised(
+                #[inline(always)]
+                || {
+                    for i in rows {
+                        let (original, unit) = origin(i);
+                        let group = self.of_row[original] as usize;
+                        if let Some(squares) = squares.get_mut(group) {
+                            panel.read_row(i, &mut row);
+                            let factor = unit * inverse_units[group];
+                            for (sum, value) in squares.iter_mut().zip(&row[..width]) {
+                                *sum += (value * factor).powi(2);
+                            }
+                        }
                     }
-                }
-            }
+                },
+            );
             squares
         });
         let total = |group: usize| parts.iter().fold(Scalars::ZERO, |sum, part| sum + Scalars(part[group])).0;

@@ -6,7 +6,7 @@ use crate::error::{Error, Result, Status};
 use crate::kernel::{Panel, Precision, Scalars, Space, normaliser};
 use crate::krylov::{Goal, Method, Monitor, Progress};
 use crate::options::{Scale, Stop};
-use crate::runtime::{memory, parallel};
+use crate::runtime::{memory, parallel, world};
 
 /// The most that one run can reduce a residual by, in single and in double precision.
 const SINGLE_FLOOR: f64 = 1e-6;
@@ -15,6 +15,12 @@ const DOUBLE_FLOOR: f64 = 1e-15;
 /// With factors in single and in double precision, a run that takes more steps is only chasing its own rounding.
 const SINGLE_REFINEMENTS: usize = 12;
 const DOUBLE_REFINEMENTS: usize = 3;
+
+/// Fitted: refinement that leaves more of the residual in a step is slower than FGMRES.
+const MAX_PLAIN_GAIN: f64 = 3e-3;
+
+/// Fitted: the mean of the residuals that a global method leaves, over the largest of them.
+const EVEN_SHARE: f64 = 0.7;
 
 /// How a run of the method ended.
 pub struct RunOutcome {
@@ -26,8 +32,12 @@ impl Batch<'_> {
     /// One run of the method on the residual `r`, whose result is added to the iterate.
     pub(super) fn correct(&mut self, r: Panel<'static>, watcher: Watcher) -> Result<RunOutcome> {
         let equilibrates = self.settings.scale == Scale::Auto && self.settings.stop == Stop::Column;
-        let factors = self.of_running(|state| if equilibrates { normaliser(state.now.residual.weighted) } else { 1.0 });
         let prepared = self.driver.prepared();
+        let factors = match (equilibrates, prepared.global) {
+            (false, _) => self.of_running(|_| 1.0),
+            (true, false) => self.of_running(|state| normaliser(state.now.residual.weighted)),
+            (true, true) => self.factors_for_equal_goals(),
+        };
         let (mut work, is_singular) =
             (prepared.system.gather(&r, &factors, prepared.precision), !prepared.null.left.is_empty());
         let weights = equilibrates.then(|| self.inner_product());
@@ -44,23 +54,28 @@ impl Batch<'_> {
     }
 
     /// Whether the next correction is a plain solve with the factors. FGMRES gains nothing over that in its first step, nor
-    /// in its second if the factors are in double precision.
+    /// in its second if the factors are in double precision, nor while each such solve gains several digits.
     pub(super) fn substitutes(&self) -> bool {
+        let Some(factors) = self.driver.exact_factors() else { return false };
         let is_ours = self.driver.prepared().method == Method::Fgmres && self.settings.stop == Stop::Column;
-        let plain_steps =
-            self.driver.exact_factors().map_or(0, |factors| if factors.precision == Precision::Double { 2 } else { 1 });
-        is_ours && self.steps - self.prepared_at < plain_steps
+        let plain_steps = if factors.precision == Precision::Double { 2 } else { 1 };
+        let is_fast = self.of_running(ColumnState::gain).largest() <= MAX_PLAIN_GAIN;
+        is_ours && (self.steps - self.prepared_at < plain_steps || is_fast)
     }
 
     /// Adds the solution of the factored system for the residual `r`.
     pub(super) fn substitute(&mut self, r: Panel<'static>) -> Result<RunOutcome> {
         let (prepared, running) = (self.driver.prepared(), self.of_running(|_| 1.0));
-        let mut work = prepared.system.gather(&r, &running, Precision::Double);
-        drop(r);
-        prepared.null.left.project_out(&mut work);
-        let mut correction = prepared.precond.image(&work)?;
-        prepared.null.right.project_out(&mut correction);
-        prepared.system.scatter_add(&correction, &running, &mut self.iterate.x);
+        if world::all(prepared.system.is_callers()) && prepared.null.right.is_empty() && prepared.null.left.is_empty() {
+            prepared.precond.add_image(&r, &running, &mut self.iterate.x)?;
+        } else {
+            let mut work = prepared.system.gather(&r, &running, Precision::Double);
+            drop(r);
+            prepared.null.left.project_out(&mut work);
+            let mut correction = prepared.precond.image(&work)?;
+            prepared.null.right.project_out(&mut correction);
+            prepared.system.scatter_add(&correction, &running, &mut self.iterate.x);
+        }
         self.steps += 1;
         for state in self.states.iter_mut().filter(|state| state.is_running()) {
             state.steps = self.steps;
@@ -91,6 +106,19 @@ impl Batch<'_> {
         Ok(removable)
     }
 
+    /// A global method reduces one norm of all columns. These factors give each the same level to reach in this run.
+    fn factors_for_equal_goals(&self) -> Scalars {
+        let reductions = self.of_running(|state| state.goal().max(self.run_floor()));
+        let least =
+            (0..self.states.len()).map(|j| reductions[j]).filter(|&reduction| reduction > 0.0).fold(1.0, f64::min);
+        Scalars::splat(least) / (reductions * self.of_running(|state| state.now.residual.weighted))
+    }
+
+    /// The most that one run can reduce a residual by.
+    fn run_floor(&self) -> f64 {
+        if self.driver.prepared().precision == Precision::Single { SINGLE_FLOOR } else { DOUBLE_FLOOR }
+    }
+
     /// The goal of a run that is to reduce each column of `work` by these factors.
     fn goal(&self, mut reductions: Scalars, work: &Panel, space: Space) -> Goal {
         let prepared = self.driver.prepared();
@@ -98,16 +126,22 @@ impl Batch<'_> {
             return self.levels.map_or(Goal::Reduction(self.settings.rtol.into()), Goal::Level);
         }
         if prepared.global && self.settings.stop == Stop::Column {
-            // The Frobenius norm bounds every column's, so the column that must get lowest sets the goal.
+            // The Frobenius norm bounds every column's, so the column that must get lowest sets the goal. But columns with
+            // equal goals share that norm about evenly, and one that has more gets another run.
             let norms = space.norm(work);
             let running = (0..self.states.len()).filter(|&j| self.states[j].is_running());
+            let sharing = if self.settings.scale == Scale::Auto {
+                EVEN_SHARE * (running.clone().count() as f64).sqrt()
+            } else {
+                1.0
+            };
             let lowest = running.map(|j| reductions[j] * norms[j]).fold(f64::INFINITY, f64::min);
-            reductions = Scalars::splat(lowest) / norms.0.iter().map(|norm| norm * norm).sum::<f64>().sqrt();
+            reductions =
+                Scalars::splat(lowest * sharing.max(1.0)) / norms.0.iter().map(|norm| norm * norm).sum::<f64>().sqrt();
         } else if prepared.global {
             reductions = reductions.largest().into();
         }
-        let floor = if prepared.precision == Precision::Single { SINGLE_FLOOR } else { DOUBLE_FLOOR };
-        Goal::Reduction(reductions.map(|reduction| reduction.max(floor)))
+        Goal::Reduction(reductions.map(|reduction| reduction.max(self.run_floor())))
     }
 
     /// Runs the method on `work`, which is the residual times `factors`.

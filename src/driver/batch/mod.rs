@@ -11,6 +11,7 @@ use super::column_state::{ColumnState, Pair};
 use super::columns::{Source, Target};
 use super::history::Solved;
 use super::iterate::Iterate;
+use super::load_basis::BasisSolutions;
 use super::outcome::Column;
 use super::residual::Norms;
 use super::reuse::Effort;
@@ -19,13 +20,25 @@ use crate::error::{Result, Status};
 use crate::kernel::{Scalars, Small};
 use crate::options::{Guess, Scale, Settings, Stop};
 
-/// Sees the number of each step and the worst column's estimated relative residual. Step 0 is the start.
+/// Sees the number of each step and the worst column's estimated relative residual. It also sees the start.
 pub type Watcher<'a> = &'a mut dyn FnMut(usize, f64) -> Result<()>;
+
+/// What a batch is asked for, and what it is given.
+#[derive(Clone, Copy)]
+pub enum Demand<'a> {
+    /// The caller's loads, to the caller's tolerance. The call has so many left, these included.
+    Loads(usize),
+    /// The same, starting from the solutions for a basis whose load of this number is the batch's first.
+    LoadsFrom(&'a BasisSolutions, usize),
+    /// Vectors of a basis, each to a relative tolerance of its own. Those of later batches follow.
+    Tolerances(&'a [f64]),
+}
 
 /// The state of one batch between the runs of the method.
 struct Batch<'a> {
     driver: &'a mut Driver,
     settings: Settings,
+    demand: Demand<'a>,
     iterate: Iterate<'a>,
     states: Vec<ColumnState>,
     /// Each column's own plain relative residual, as saved, and the norms that it comes from.
@@ -52,13 +65,24 @@ struct Batch<'a> {
 }
 
 /// Appends each column's outcome to `columns`, and says whether a callback asked to stop.
-pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, columns: &mut Vec<Column>) -> Result<bool> {
+pub fn solve(
+    driver: &mut Driver,
+    b: Source,
+    out: Target,
+    demand: Demand,
+    watcher: Watcher,
+    columns: &mut Vec<Column>,
+) -> Result<bool> {
     let settings = driver.task.options.settings.clone();
     let together = settings.stop != Stop::Column && driver.prepared().global
         || settings.stop == Stop::Frobenius
         || settings.scale == Scale::None && driver.prepared().global;
+    let width = driver.prepared().width_for(b.count);
+    // The steps for a basis count for each of its loads.
+    let steps = if let Demand::LoadsFrom(basis, _) = demand { basis.steps } else { 0 };
     let mut batch = Batch {
-        iterate: Iterate::new(&driver.check, b, out, together),
+        iterate: Iterate::new(&driver.check, b, out, width, together),
+        demand,
         driver,
         guessed: settings.guess == Guess::Given,
         settings,
@@ -67,8 +91,8 @@ pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, colu
         sizes: Scalars::ZERO,
         latest: Scalars::ZERO,
         levels: None,
-        steps: 0,
-        prepared_at: 0,
+        steps,
+        prepared_at: steps,
         has_fallback: true,
         pace: Pace::default(),
         first_rounding: Scalars::ZERO,
@@ -106,11 +130,16 @@ pub fn solve(driver: &mut Driver, b: Source, out: Target, watcher: Watcher, colu
 
 impl Batch<'_> {
     fn run(&mut self, watcher: Watcher) -> Result<()> {
-        self.driver.begin_batch(self.iterate.count())?;
+        let ahead = match self.demand {
+            Demand::Loads(left) => left,
+            Demand::LoadsFrom(..) => 0,
+            Demand::Tolerances(tolerances) => tolerances.len(),
+        };
+        self.driver.begin_batch(self.iterate.count(), ahead)?;
         let mut r = self.start()?;
         self.taken_over_at = self.worst_relative();
         self.start_pacing();
-        if let Err(error) = watcher(0, self.worst_relative()) {
+        if let Err(error) = watcher(self.steps, self.worst_relative()) {
             self.reopen_remembered_columns();
             return Err(error);
         }
@@ -151,8 +180,8 @@ impl Batch<'_> {
 
     /// Hands the new solutions to the history.
     fn remember(self) {
-        let Self { driver, iterate, states, known, settings, .. } = self;
-        if driver.is_ready() && driver.has_room_for_history(iterate.x.width()) {
+        let Self { driver, iterate, states, known, settings, demand, .. } = self;
+        if matches!(demand, Demand::Loads(_)) && driver.is_ready() && driver.has_room_for_history(iterate.x.width()) {
             let is_new = |state: &ColumnState| state.steps > 0 || settings.guess == Guess::Given;
             let columns =
                 (0..states.len()).filter(|&j| states[j].status == Some(Status::Ok) && is_new(&states[j])).collect();
@@ -162,13 +191,22 @@ impl Batch<'_> {
 
     /// What the present preconditioner has done.
     fn effort(&self) -> Effort {
-        let way = |relative: f64| (relative.min(1.0) / self.settings.rtol.clamp(f64::EPSILON, 0.1)).ln().max(0.0);
-        Effort { steps: self.steps - self.prepared_at, share: way(self.taken_over_at) / way(1.0) }
+        let way = |from: f64, to: f64| (from.min(1.0) / to.clamp(f64::EPSILON, 0.1)).ln().max(0.0);
+        let share = way(self.taken_over_at, self.tolerance()) / way(1.0, self.settings.rtol);
+        Effort { steps: self.steps - self.prepared_at, share }
+    }
+
+    /// The tightest of the columns' relative tolerances.
+    fn tolerance(&self) -> f64 {
+        match self.demand {
+            Demand::Tolerances(tolerances) => tolerances[..self.iterate.count()].iter().copied().fold(1.0, f64::min),
+            Demand::Loads(_) | Demand::LoadsFrom(..) => self.settings.rtol,
+        }
     }
 
     fn start_pacing(&mut self) {
         let alternative = self.driver.price_of_next().filter(|_| self.settings.stop == Stop::Column);
-        self.pace = Pace::new(alternative, self.settings.rtol.max(f64::EPSILON));
+        self.pace = Pace::new(alternative, self.tolerance().max(f64::EPSILON));
     }
 
     fn worst_relative(&self) -> f64 {

@@ -1,6 +1,6 @@
 //! Where a batch starts: from zero, from the caller's guess, or from earlier solutions.
 
-use super::Batch;
+use super::{Batch, Demand};
 use crate::driver::column_state::ColumnState;
 use crate::driver::events::Event;
 use crate::driver::history::Start;
@@ -18,22 +18,37 @@ impl Batch<'_> {
         let check = &self.driver.check;
         let r = self.iterate.right_hand_side();
         let sizes = check.norms(&r, &self.iterate.units);
-        self.iterate.reset(check, &|_| true);
+        if self.iterate.loads_presets || !matches!(self.demand, Demand::LoadsFrom(..)) {
+            self.iterate.reset(check, &|_| true);
+        }
         let mut residual = (r, Measure::of_right_hand_side(sizes));
-        if check.presets.is_some() {
+        if self.iterate.loads_presets {
             residual = self.renewed(residual)?;
         }
         let reference = Norms { plain: sizes.plain, weighted: residual.1.all.weighted };
         self.iterate.least_sizes = reference.weighted / (self.driver.task.matrix.traits.rows() as f64).sqrt();
         (self.sizes, self.first_rounding) = (sizes.plain, residual.1.rounding.weighted);
 
-        let (r, measure) = self.move_to_best_start(residual, &reference.weighted)?;
+        let (r, measure) = match self.demand {
+            Demand::Loads(_) => self.move_to_best_start(residual, &reference.weighted)?,
+            Demand::LoadsFrom(basis, first) => {
+                self.iterate.start_from(&self.driver.check, basis, first);
+                self.keep_if_better(residual, &reference.weighted)?
+            }
+            Demand::Tolerances(_) => residual,
+        };
         let absolute = self.iterate.factors * self.iterate.units * self.settings.atol;
         let state = |j: usize| {
             let reference = self.pair(&reference, j);
-            let tolerance = self.settings.rtol.max(absolute[j] / reference.plain).min(1.0);
+            let tolerance = match self.demand {
+                Demand::Tolerances(tolerances) => tolerances[j],
+                Demand::Loads(_) | Demand::LoadsFrom(..) => {
+                    self.settings.rtol.max(absolute[j] / reference.plain).min(1.0)
+                }
+            };
             let safety = if self.settings.stop == Stop::Column { 0.8 } else { 1.0 };
             let mut state = ColumnState::new(reference, tolerance, safety);
+            state.steps = self.steps;
             state.status = (self.iterate.factors[j] == 0.0).then_some(Status::NotFinite);
             state
         };
@@ -76,12 +91,7 @@ impl Batch<'_> {
         let is_useful = start.shares[..count].iter().any(|&share| share < 1.0);
         if is_useful {
             self.driver.history.add_to(&mut self.iterate.x, &start.coordinates);
-            self.guessed = true;
-            residual = self.renewed(residual)?;
-            let shares = residual.1.all.weighted / *reference;
-            let keeps: Vec<bool> =
-                (0..count).map(|j| shares[j] <= 1.0 && residual.1.all.plain[j].is_finite()).collect();
-            residual = self.back_to_zero_unless(&keeps, residual)?;
+            residual = self.keep_if_better(residual, reference)?;
             let share = (residual.1.all.weighted / *reference).largest();
             self.driver.note(Event::StartedFromHistory { vectors: self.driver.history.len(), share });
         }
@@ -89,6 +99,16 @@ impl Batch<'_> {
             self.driver.history.note_use(is_useful, count);
         }
         Ok(residual)
+    }
+
+    /// Call it once the iterate has been moved. The columns that are now worse than zero go back there.
+    fn keep_if_better(&mut self, old: Residual, reference: &Scalars) -> Result<Residual> {
+        self.guessed = true;
+        let residual = self.renewed(old)?;
+        let Norms { plain, weighted } = residual.1.all;
+        let is_better = |j: usize| weighted[j] <= reference[j] && plain[j].is_finite();
+        let keeps: Vec<bool> = (0..self.iterate.count()).map(is_better).collect();
+        self.back_to_zero_unless(&keeps, residual)
     }
 
     fn back_to_zero_unless(&mut self, keeps: &[bool], residual: Residual) -> Result<Residual> {

@@ -24,6 +24,8 @@ pub struct Experience {
     /// The batches on the present values, and their steps.
     batches: usize,
     steps: usize,
+    /// Those of the last of them.
+    last_steps: usize,
     late_factors: LateFactors,
 }
 
@@ -53,13 +55,13 @@ impl Experience {
 }
 
 impl Driver {
-    /// Call it before each batch of so many columns.
-    pub fn begin_batch(&mut self, columns: usize) -> Result<()> {
+    /// Call it before each batch of so many columns. The call is known to have so many `ahead` to solve, these included.
+    pub fn begin_batch(&mut self, columns: usize, ahead: usize) -> Result<()> {
         if !self.task.may_remember() {
             self.prepared_mut().slow_modes = SlowModes::default();
             return Ok(());
         }
-        if let Some(batches) = self.batches_that_pay_for_factors(columns) {
+        if let Some(batches) = self.batches_that_pay_for_factors(columns, ahead) {
             self.timed(|driver| driver.factor_late(batches))?;
         }
         match self.prepared().slow_modes.count() {
@@ -73,6 +75,7 @@ impl Driver {
         self.reuse.note_steps(effort);
         let experience = &mut self.experience;
         (experience.batches, experience.steps) = (experience.batches + 1, experience.steps + effort.steps);
+        experience.last_steps = effort.steps;
         if effort.is_telling() && self.task.may_remember() {
             experience.usual_steps = effort.steps_from_zero();
             experience.first_steps.get_or_insert(experience.usual_steps);
@@ -97,13 +100,15 @@ impl Driver {
         Ok(self.history.len() > 0)
     }
 
-    /// How many batches a factorisation needs to pay, if those on the present values would have paid for it.
+    /// How many batches a factorisation needs to pay, if those on the present values would have paid for it, or if the columns
+    /// `ahead` will at their rate.
     ///
-    /// Waiting so long costs at most twice what the best choice would have, whatever follows.
-    fn batches_that_pay_for_factors(&self, columns: usize) -> Option<usize> {
-        let Experience { batches, steps, late_factors, .. } = self.experience;
+    /// Where nothing is known of what follows, waiting so long costs at most twice what the best choice would have.
+    fn batches_that_pay_for_factors(&self, columns: usize, ahead: usize) -> Option<usize> {
+        let Experience { batches, steps, last_steps, late_factors, .. } = self.experience;
+        let batches_ahead = ahead as f64 / columns as f64;
         let may_factor = late_factors == LateFactors::NotYet
-            && steps >= LEAST_STEPS_FOR_FACTORS
+            && steps.max((last_steps as f64 * batches_ahead) as usize) >= LEAST_STEPS_FOR_FACTORS
             && self.exact_factors().is_none()
             && self.fallbacks.has_factorisation_after_current()
             && !self.reuse.is_frozen()
@@ -111,7 +116,12 @@ impl Driver {
         let Price { factors, solve } =
             may_factor.then(|| self.task.factorisation_price(columns, self.prepared().bytes_of_a_step()))??;
         let saved = steps as f64 - solve * batches as f64;
-        (saved > factors).then(|| (batches as f64 * factors / saved) as usize)
+        let saved_by_next = last_steps as f64 - solve;
+        if saved > factors {
+            Some((batches as f64 * factors / saved) as usize)
+        } else {
+            (ahead > columns && saved_by_next * batches_ahead > factors).then(|| (factors / saved_by_next) as usize)
+        }
     }
 
     fn factor_late(&mut self, batches: usize) -> Result<()> {
@@ -140,7 +150,7 @@ impl Driver {
     /// Call it on new values. Goes back to iterating, and returns false, if the last ones had too few solves for their factors.
     pub(super) fn settle_late_factorisation(&mut self) -> bool {
         let Experience { batches, late_factors, .. } = self.experience;
-        (self.experience.batches, self.experience.steps) = (0, 0);
+        (self.experience.batches, self.experience.steps, self.experience.last_steps) = (0, 0, 0);
         let has_not_paid = matches!(late_factors, LateFactors::InUse(needed) if batches < needed);
         if has_not_paid {
             self.fallbacks.candidates.remove(self.fallbacks.current);

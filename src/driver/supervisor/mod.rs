@@ -18,6 +18,7 @@ use super::residual::ResidualCheck;
 use super::reuse::ReusePolicy;
 use super::singular;
 use super::task::Task;
+use crate::auto::BATCH;
 use crate::detect::is_solid_without_rotations;
 use crate::direct::{DirectSummary, Inertia};
 use crate::error::{Error, Result, Status};
@@ -99,8 +100,8 @@ impl Driver {
         result
     }
 
-    /// Gets ready for `nrhs` columns. `changed` is the matrix, if its values are new.
-    pub fn prepare(&mut self, changed: Option<Snapshot>, own: Option<Arc<dyn Operator>>, nrhs: usize) -> Result<()> {
+    /// Takes the caller's preconditioner, and the matrix if its values are new. [`Self::prepare`] must follow.
+    pub fn update(&mut self, changed: Option<Snapshot>, own: Option<Arc<dyn Operator>>) -> Result<()> {
         self.timed(|driver| {
             // Taken out, so that a failure on the way leaves nothing that is half up to date.
             let mut prepared = driver.prepared.take();
@@ -111,6 +112,18 @@ impl Driver {
             }
             if let Some(snapshot) = changed {
                 prepared = driver.take_new_values(snapshot, prepared)?;
+            }
+            driver.prepared = prepared;
+            Ok(())
+        })
+    }
+
+    /// Gets ready to solve for `nrhs` columns, and to check so many.
+    pub fn prepare(&mut self, nrhs: usize, checked: usize) -> Result<()> {
+        self.timed(|driver| {
+            let mut prepared = driver.prepared.take();
+            if checked > 2 * BATCH {
+                driver.check.drop_stored_zeros(driver.task.matrix.traits.nonzeros);
             }
             if Panel::width_for(nrhs) > Panel::width_for(driver.task.nrhs) || driver.fallbacks.candidates.is_empty() {
                 driver.task.nrhs = driver.task.nrhs.max(nrhs);

@@ -13,7 +13,7 @@ mod sealed {
 }
 
 /// An integer type that indices may have: `i32`, `i64`, `u32` or `usize`.
-pub trait Index: Copy + std::fmt::Display + sealed::Sealed {}
+pub trait Index: Copy + Sync + std::fmt::Display + sealed::Sealed {}
 
 macro_rules! index {
     ($($integer:ty),*) => {$(

@@ -1,9 +1,14 @@
 //! Where each of the caller's values goes, kept so that new values can follow the same way.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use sprs::CsMatViewI;
+
 use super::{Numbering, require_len};
 use crate::error::{Result, refuse};
-use crate::runtime::memory;
+use crate::runtime::{memory, parallel};
 use crate::sparse::Csr;
+use crate::sparse::csr::{GRAIN, running_sums};
 
 /// The slot of a value that belongs to no entry.
 const NOWHERE: u32 = u32::MAX;
@@ -45,13 +50,15 @@ impl Layout {
             return Ok(both_triangles(pattern, values));
         }
         let Some(slots) = &self.slots else {
-            let mut placed = memory::with_capacity(values.len());
-            // Each piece is checked while it is still in the cache.
-            for piece in values.chunks(2048) {
-                if !piece.iter().fold(true, |finite, value| finite & value.is_finite()) {
-                    self.numbering.finite("values", values)?;
-                }
-                placed.extend_from_slice(piece);
+            let mut placed = memory::zeros(values.len());
+            let is_finite = AtomicBool::new(true);
+            parallel::chunks_mut(&mut placed, GRAIN, |start, piece| {
+                piece.copy_from_slice(&values[start..][..piece.len()]);
+                // Each piece is checked while it is still in the cache.
+                is_finite.fetch_and(piece.iter().fold(true, |finite, value| finite & value.is_finite()), Relaxed);
+            });
+            if !is_finite.into_inner() {
+                self.numbering.finite("values", values)?;
             }
             return Ok(placed);
         };
@@ -128,9 +135,7 @@ pub fn assemble(
     mirrored: bool,
 ) -> Result<Imported> {
     let mut matrix = pattern(rows, cols, positions.clone().flatten(), mirrored);
-    if matrix.nnz() >= NOWHERE as usize {
-        refuse!(BadArgument, "{} entries, expected fewer than 2^32 unless they come as sorted rows", matrix.nnz());
-    }
+    require_slots_for(matrix.nnz())?;
     let mut slots = memory::with_capacity(values.len());
     positions.for_each(|position| {
         slots.push(position.map_or(NOWHERE, |(i, j)| {
@@ -141,6 +146,38 @@ pub fn assemble(
     });
     let layout = Layout { numbering, slots: Some(slots), mirrored, upper_values: None };
     matrix.val = layout.place(&matrix, values)?;
+    Ok(Imported { matrix, layout })
+}
+
+fn require_slots_for(entries: usize) -> Result<()> {
+    if entries >= NOWHERE as usize {
+        refuse!(BadArgument, "{entries} entries, expected fewer than 2^32 unless they come as sorted rows");
+    }
+    Ok(())
+}
+
+/// Builds a matrix from compressed columns. The conversions of sprs would abort where memory runs out, and keep no map.
+pub fn from_sorted_columns(columns: CsMatViewI<f64, u32, usize>, numbering: Numbering) -> Result<Imported> {
+    require_slots_for(columns.nnz())?;
+    let mut lengths = memory::zeros(columns.rows() + 1);
+    for &i in columns.indices() {
+        lengths[i as usize + 1] += 1;
+    }
+    let ptr = running_sums(lengths);
+    let mut next = memory::copied(&ptr);
+    let mut idx = memory::zeros(columns.nnz());
+    let mut slots = memory::with_capacity(columns.nnz());
+    for (j, column) in (0..).zip(columns.outer_iterator()) {
+        for &i in column.indices() {
+            let slot = &mut next[i as usize];
+            idx[*slot] = j;
+            slots.push(*slot as u32);
+            *slot += 1;
+        }
+    }
+    let layout = Layout { slots: Some(slots), ..Layout::in_order(numbering) };
+    let mut matrix = Csr::new(columns.cols(), ptr, idx, Vec::new());
+    matrix.val = layout.place(&matrix, columns.data())?;
     Ok(Imported { matrix, layout })
 }
 

@@ -1,11 +1,11 @@
-//! Matrices from the sprs crate.
+//! Matrices to and from the sprs crate.
 
 use std::ops::Deref;
 
-use sprs::{CsMatBase, SpIndex};
+use sprs::{CsMat, CsMatBase, SpIndex};
 
 use super::Matrix;
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::runtime::{guest, memory};
 use crate::sparse::import::Flags;
 
@@ -46,6 +46,26 @@ impl Matrix {
             }
         })
     }
+
+    /// A copy of the present entries as compressed rows of sprs 0.11, with both triangles and with the stored zeros.
+    ///
+    /// A matrix with a callback has none, and gives [`crate::Status::Unsupported`].
+    ///
+    /// ```
+    /// let k = saddle::Matrix::from_coo(2, 2, &[0, 0], &[0, 1], &[2.0, 1.0], saddle::Flags::SYMMETRIC)?;
+    /// assert_eq!(k.to_sprs()?, sprs::CsMat::new((2, 2), vec![0, 2, 3], vec![0, 1, 0], vec![2.0, 1.0, 1.0]));
+    /// # Ok::<(), saddle::Error>(())
+    /// ```
+    pub fn to_sprs(&self) -> Result<CsMat<f64>> {
+        guest::protect(|| {
+            if self.entries.callback.is_some() {
+                refuse!(Unsupported, "a matrix with a callback has no entries for it, expected stored ones");
+            }
+            let csr = self.entries.snapshot().csr;
+            let indices = memory::collect(csr.idx.iter().map(|&j| j as usize));
+            Ok(CsMat::new((csr.rows(), csr.cols), memory::copied(&csr.ptr), indices, memory::copied(&csr.val)))
+        })
+    }
 }
 
 #[cfg(test)]
@@ -66,6 +86,9 @@ mod tests {
         assert_eq!(entries(Matrix::from_sprs(&a, Flags::NONE)), all);
         assert_eq!(entries(Matrix::from_sprs(&a.to_csc(), Flags::NONE)), all);
         assert_eq!(entries(Matrix::from_sprs(&a.slice_outer(1..3), Flags::NONE)), [(0, 1, 3.0), (1, 0, 4.0)]);
+        assert_eq!(Matrix::from_sprs(&a.to_csc(), Flags::NONE).unwrap().to_sprs().unwrap(), a.to_other_types());
+        let callback = Matrix::from_callback(2, true, |_, _, _| Ok(())).unwrap();
+        assert_eq!(callback.to_sprs().unwrap_err().status(), crate::Status::Unsupported);
         let transposed = [(0, 0, 1.0), (0, 2, 4.0), (1, 0, 2.0), (1, 1, 3.0)];
         assert_eq!(entries(Matrix::from_sprs(&a.transpose_view(), Flags::NONE)), transposed);
     }
