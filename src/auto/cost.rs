@@ -142,7 +142,9 @@ pub fn factorisation_first(situation: &Situation, expected_steps: f64) -> Option
 
 fn factorisation_is_faster(situation: &Situation, expected_steps: f64) -> bool {
     let (traits, nrhs, cost) = (situation.traits, situation.nrhs, (situation.factor_cost)());
+    // The estimate for a plane errs on the high side. But a caller who attaches a Schur matrix counts on an iteration's memory.
+    let lead = if cost.is_flat(traits.rows()) && !traits.has_schur_matrix { 1.0 } else { LEAD_OF_FACTORS };
     fits(traits, &cost, situation.max_bytes)
-        && LEAD_OF_FACTORS * factorisation_in_steps(traits, &cost, nrhs, None)
+        && lead * factorisation_in_steps(traits, &cost, nrhs, None)
             < expected_steps * situation.digits / 8.0 + multigrid_setup(traits) / step(traits, nrhs, None)
 }

@@ -214,3 +214,22 @@ fn new_values_reach_a_transposed_solve() {
     });
     assert!(distance(&new.transpose().times_vector(&parts.concat()), &noise(3, 0..new.rows())) < 1e-6);
 }
+
+#[test]
+fn dependent_loads_share_a_basis_on_ranks_of_which_one_has_no_rows() {
+    const LOADS: usize = 20;
+    let k = Flow { penalties: true, ..Flow::new(14) }.matrix();
+    let cases = [3, 4].map(|seed| k.times_vector(&noise(seed, 0..k.rows())));
+    let load = |j: usize, i: usize| cases[0][i] + j as f64 * cases[1][i];
+    let parts = on_ranks(3, |ranks| {
+        let rows = share(k.rows(), &ranks);
+        let mut x: Vec<f64> = (0..LOADS).flat_map(|j| rows.clone().map(move |i| load(j, i))).collect();
+        let mut solver = Solver::new(&spread(&k, &ranks), "").unwrap();
+        assert_eq!(solver.solve_in_place(LOADS, &mut x, rows.len()).unwrap(), Status::Ok);
+        assert!(solver.report().to_string().contains("a basis of 2"), "{}", solver.report());
+        x.split_off((LOADS - 1) * rows.len())
+    });
+    let exact = [3, 4].map(|seed| noise(seed, 0..k.rows()));
+    let exact: Vec<f64> = exact[0].iter().zip(&exact[1]).map(|(a, b)| a + (LOADS - 1) as f64 * b).collect();
+    assert!(distance(&parts.concat(), &exact) < 1e-5 * distance(&exact, &vec![0.0; k.rows()]));
+}
