@@ -2,6 +2,7 @@
 
 use saddle::{Error, Report, Status};
 
+use crate::common::algebra::from_entries;
 use crate::common::case::*;
 use crate::common::staggered::staggered;
 use crate::common::{Rng, matrix, residuals};
@@ -100,4 +101,25 @@ fn the_limit_on_the_steps_and_a_stop_hold_for_the_basis_too() {
     let mut solver = open(&matrix(&case.k), MULTIGRID).unwrap();
     solver.set_monitor(Some(Box::new(|step, _| if step == 3 { Err(Error::stop()) } else { Ok(()) })));
     assert_eq!(statuses(&solve_with(&mut solver, &case.rhs()).1), [Status::Stopped; LOADS]);
+}
+
+#[test]
+fn a_front_that_is_large_enough_to_share_is_solved_with_the_same_bits_on_any_threads() {
+    const ORDER: usize = 1600;
+    let numbers = Rng(4).numbers(ORDER * ORDER);
+    for (is_symmetric, precision, columns) in [(true, "single", 75), (false, "double", 1), (true, "double", 35)] {
+        let entry = |i: usize, j: usize| {
+            let (i, j) = if is_symmetric { (i.min(j), i.max(j)) } else { (i, j) };
+            numbers[i * ORDER + j] + if i == j { 200.0 } else { 0.0 }
+        };
+        let k =
+            from_entries(ORDER, ORDER, (0..ORDER * ORDER).map(|e| (e / ORDER, e % ORDER, entry(e / ORDER, e % ORDER))));
+        let case = Case { k, fields: vec![0; ORDER], x: Rng(5).numbers(ORDER * columns) };
+        let (k, b) = (matrix(&case.k), case.rhs());
+        let [alone, shared] =
+            [1, 4].map(|threads| solve(&k, &format!("precond=direct precision={precision} threads={threads}"), &b));
+        case.expect(precision, &alone);
+        // More steps would mean that the iteration has made up for a wrong solve.
+        assert!(alone.1.iterations() <= 2 && alone.0 == shared.0, "{}", alone.1);
+    }
 }
